@@ -1,0 +1,89 @@
+//! A row-major matrix of `f32`, and products of it that give the same bits on any number of threads.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+use rayon::prelude::*;
+
+/// Products are cut into tiles of this many columns, whatever the number of threads.
+const TILE: usize = 256;
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Matrix {
+    pub rows: usize,
+    pub columns: usize,
+    pub values: Vec<f32>,
+}
+
+impl Matrix {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        Self { rows, columns, values: vec![0.0; rows * columns] }
+    }
+
+    pub fn from_fn(rows: usize, columns: usize, mut value: impl FnMut(usize, usize) -> f32) -> Self {
+        let mut values = Vec::with_capacity(rows * columns);
+        (0..rows).for_each(|row| values.extend((0..columns).map(|column| value(row, column))));
+        Self { rows, columns, values }
+    }
+
+    pub fn identity(size: usize) -> Self {
+        Self::from_fn(size, size, |row, column| f32::from(row == column))
+    }
+
+    #[inline]
+    pub fn row(&self, row: usize) -> &[f32] {
+        &self.values[row * self.columns..][..self.columns]
+    }
+
+    #[inline]
+    pub fn row_mut(&mut self, row: usize) -> &mut [f32] {
+        &mut self.values[row * self.columns..][..self.columns]
+    }
+
+    #[inline]
+    pub fn at(&self, row: usize, column: usize) -> f32 {
+        self.values[row * self.columns + column]
+    }
+
+    pub fn iter_rows(&self) -> impl ExactSizeIterator<Item = &[f32]> {
+        (0..self.rows).map(|row| self.row(row))
+    }
+
+    pub fn view(&self) -> MatRef<'_, f32> {
+        MatRef::from_row_major_slice(&self.values, self.rows, self.columns)
+    }
+
+    pub fn view_mut(&mut self) -> MatMut<'_, f32> {
+        MatMut::from_row_major_slice_mut(&mut self.values, self.rows, self.columns)
+    }
+
+    pub fn transposed(&self) -> Self {
+        let mut flipped = Self::zeros(self.columns, self.rows);
+        // In strips, so that each cache line is fetched once.
+        for strip in (0..self.rows).step_by(16) {
+            let rows = strip..self.rows.min(strip + 16);
+            for column in 0..self.columns {
+                let out = &mut flipped.row_mut(column)[rows.clone()];
+                out.iter_mut().zip(rows.clone()).for_each(|(out, row)| *out = self.at(row, column));
+            }
+        }
+        flipped
+    }
+
+    pub fn product(a: MatRef<f32>, b: MatRef<f32>) -> Self {
+        let mut product = Self::zeros(a.nrows(), b.ncols());
+        product.multiply(Accum::Replace, a, b);
+        product
+    }
+
+    /// Replaces the matrix by `a * b`, or adds that to it.
+    pub fn multiply(&mut self, mode: Accum, a: MatRef<f32>, b: MatRef<f32>) {
+        let (mut rest, mut tiles) = (self.view_mut(), Vec::new());
+        for start in (0..b.ncols()).step_by(TILE) {
+            let width = TILE.min(b.ncols() - start);
+            let (tile, after) = rest.split_at_col_mut(width);
+            tiles.push((tile, b.subcols(start, width)));
+            rest = after;
+        }
+        tiles.into_par_iter().for_each(|(tile, b)| matmul(tile, mode, a, b, 1.0, Par::Seq));
+    }
+}

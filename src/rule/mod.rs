@@ -1,0 +1,18 @@
+//! Learning rules as equations: parsed once into a tree, then classified, factored and compiled.
+
+mod classify;
+mod factor;
+mod lex;
+mod parse;
+mod program;
+mod scope;
+#[cfg(test)]
+mod tests;
+mod tree;
+
+pub use classify::{Locality, Reading, classify};
+pub use factor::{Needs, Polynomial, Term};
+pub use parse::parse;
+pub use program::{Lanes, Leaf, Program};
+pub use scope::{End, Scope};
+pub use tree::{Binary, Expr, Field, Handler, Node, Rule, Side, Statement, Unary, Var};

@@ -1,0 +1,215 @@
+//! An expression compiled for the engines: evaluated once, or over many lanes at a time.
+
+use super::{Binary, Expr, Node, Side, Unary, Var};
+use crate::vector::vectorised;
+
+/// A value that a program asks its caller for.
+#[derive(Clone, Debug)]
+pub enum Leaf {
+    Var(Var),
+    /// A sum over the synapses that share this end.
+    Sum(Side, Expr, Program),
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Op {
+    Number(f64),
+    Leaf(usize),
+    Unary(Unary),
+    Binary(Binary),
+    If,
+}
+
+/// An expression in postfix order, with its constants folded.
+#[derive(Clone, Debug, Default)]
+pub struct Program {
+    ops: Vec<Op>,
+    leaves: Vec<Leaf>,
+}
+
+impl Program {
+    pub fn new(expr: &Expr) -> Self {
+        let mut program = Self::default();
+        program.push(expr, &mut Vec::new());
+        program
+    }
+
+    fn push<'a>(&mut self, expr: &'a Expr, seen: &mut Vec<&'a Expr>) {
+        let leaf = match &expr.node {
+            Node::Number(value) => return self.ops.push(Op::Number(*value)),
+            Node::Var(var) => Leaf::Var(*var),
+            Node::Sum(side, inner) => Leaf::Sum(*side, (**inner).clone(), Self::new(inner)),
+            Node::Unary(op, _) => return self.operate(expr, Op::Unary(*op), seen),
+            Node::Binary(op, _) => return self.operate(expr, Op::Binary(*op), seen),
+            Node::If(_) => return self.operate(expr, Op::If, seen),
+        };
+        let index = seen.iter().position(|known| *known == expr).unwrap_or_else(|| {
+            seen.push(expr);
+            self.leaves.push(leaf);
+            seen.len() - 1
+        });
+        self.ops.push(Op::Leaf(index));
+    }
+
+    fn operate<'a>(&mut self, expr: &'a Expr, op: Op, seen: &mut Vec<&'a Expr>) {
+        match expr.constant() {
+            Some(value) => self.ops.push(Op::Number(value)),
+            None => {
+                expr.children().iter().for_each(|child| self.push(child, seen));
+                self.ops.push(op);
+            }
+        }
+    }
+
+    pub fn leaves(&self) -> &[Leaf] {
+        &self.leaves
+    }
+
+    /// Whether the program only passes its one leaf through.
+    pub fn is_leaf(&self) -> bool {
+        matches!(self.ops[..], [Op::Leaf(_)])
+    }
+
+    /// One value. `stack` is scratch, which `read` may use for a nested program.
+    pub fn once(&self, stack: &mut Vec<f64>, read: impl Fn(&Leaf, &mut Vec<f64>) -> f64) -> f64 {
+        let pop = |stack: &mut Vec<f64>| stack.pop().unwrap_or(f64::NAN);
+        // The top of the stack stays in a register.
+        let (mut top, floor) = (0.0, stack.len());
+        for op in &self.ops {
+            top = match *op {
+                Op::Number(value) => {
+                    stack.push(top);
+                    value
+                }
+                Op::Leaf(index) => {
+                    stack.push(top);
+                    read(&self.leaves[index], stack)
+                }
+                Op::Unary(op) => op.apply(top),
+                Op::Binary(op) => op.apply(pop(stack), top),
+                Op::If => {
+                    let then = pop(stack);
+                    if pop(stack) != 0.0 { then } else { top }
+                }
+            };
+        }
+        stack.truncate(floor);
+        top
+    }
+
+    /// `width` values at once. `load` fills the lanes of a leaf, given by its place in
+    /// [`Self::leaves`], or returns the one value that all lanes share.
+    pub fn over<'a>(
+        &self,
+        lanes: &'a mut Lanes,
+        width: usize,
+        load: &mut dyn FnMut(usize, &mut [f64]) -> Option<f64>,
+    ) -> &'a mut [f64] {
+        let mut depth = 0;
+        for op in &self.ops {
+            match *op {
+                Op::Number(value) => lanes.open(&mut depth, width).shared = Some(value),
+                Op::Leaf(index) => {
+                    let slot = lanes.open(&mut depth, width);
+                    slot.shared = load(index, &mut slot.values);
+                }
+                Op::Unary(op) => {
+                    let slot = &mut lanes.stack[depth - 1];
+                    match &mut slot.shared {
+                        Some(value) => *value = op.apply(*value),
+                        None => unary(op, &mut slot.values),
+                    }
+                }
+                Op::Binary(op) => {
+                    if let [.., a, b] = &mut lanes.stack[..depth] {
+                        match (a.shared, b.shared) {
+                            (Some(x), Some(y)) => a.shared = Some(op.apply(x, y)),
+                            _ => binary(op, a.spread(), b.shared, &b.values),
+                        }
+                    }
+                    depth -= 1;
+                }
+                Op::If => {
+                    if let [.., test, a, b] = &mut lanes.stack[..depth] {
+                        select(test.spread(), a.spread(), b.spread());
+                    }
+                    depth -= 2;
+                }
+            }
+        }
+        lanes.stack[0].spread()
+    }
+}
+
+/// Scratch memory for [`Program::over`].
+#[derive(Default)]
+pub struct Lanes {
+    stack: Vec<Slot>,
+}
+
+impl Lanes {
+    /// A width at which a program's stack stays in the first-level cache.
+    pub const WIDTH: usize = 512;
+
+    fn open(&mut self, depth: &mut usize, width: usize) -> &mut Slot {
+        if self.stack.len() == *depth {
+            self.stack.push(Slot::default());
+        }
+        let slot = &mut self.stack[*depth];
+        slot.values.resize(width, 0.0);
+        *depth += 1;
+        slot
+    }
+}
+
+#[derive(Default)]
+struct Slot {
+    /// The value of every lane, in place of `values`.
+    shared: Option<f64>,
+    values: Vec<f64>,
+}
+
+impl Slot {
+    fn spread(&mut self) -> &mut [f64] {
+        if let Some(value) = self.shared.take() {
+            self.values.fill(value);
+        }
+        &mut self.values
+    }
+}
+
+/// Runs `$body` with `$op` as a constant, so that each operator gets a loop of its own.
+macro_rules! for_each_operator {
+    ($op:ident in $kind:ident { $($variant:ident)* } $body:block) => {
+        match $op { $($kind::$variant => { let $op = $kind::$variant; $body })* }
+    };
+}
+
+vectorised! {
+    fn unary(op: Unary, values: &mut [f64]) {
+        for_each_operator!(op in Unary { Neg Exp Log Sqrt Abs Sign } {
+            for value in values {
+                *value = op.apply(*value);
+            }
+        });
+    }
+
+    fn binary(op: Binary, left: &mut [f64], shared: Option<f64>, right: &[f64]) {
+        for_each_operator!(op in Binary { Add Sub Mul Div Pow Min Max Less LessEqual Greater GreaterEqual Equal NotEqual } {
+            match shared {
+                Some(b) => for a in left {
+                    *a = op.apply(*a, b);
+                },
+                None => for (a, &b) in left.iter_mut().zip(right) {
+                    *a = op.apply(*a, b);
+                },
+            }
+        });
+    }
+
+    fn select(test: &mut [f64], then: &[f64], otherwise: &[f64]) {
+        for ((test, &a), &b) in test.iter_mut().zip(then).zip(otherwise) {
+            *test = if *test != 0.0 { a } else { b };
+        }
+    }
+}
