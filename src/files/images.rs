@@ -1,0 +1,95 @@
+//! Image files, read as grey levels.
+
+use std::io::Cursor;
+use std::path::{Path, PathBuf};
+
+use image::{DynamicImage, ImageDecoder, ImageReader};
+
+use super::{extension, text};
+use crate::error::InFile;
+use crate::matrix::Matrix;
+use crate::{Error, Result};
+
+const EXTENSIONS: [&str; 7] = ["png", "jpg", "jpeg", "tif", "tiff", "iml", "imc"];
+const MAX_PIXELS: u64 = 100_000_000;
+const MAX_BYTES: u64 = 1_000_000_000;
+
+pub fn is_image(path: &Path) -> bool {
+    EXTENSIONS.contains(&extension(path).as_str())
+}
+
+/// The images in a folder, by name. Hidden files and files of other kinds are passed over.
+pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for entry in std::fs::read_dir(folder).in_file(folder)? {
+        let entry = entry.in_file(folder)?;
+        let path = entry.path();
+        if is_image(&path) && !path.is_dir() && !entry.file_name().to_string_lossy().starts_with('.') {
+            paths.push(path);
+        }
+    }
+    if paths.is_empty() {
+        return Err(Error::file(folder, "the folder holds no images (PNG, JPEG, TIFF, .iml or .imc)"));
+    }
+    paths.sort();
+    Ok(paths)
+}
+
+pub fn read(path: &Path) -> Result<Matrix> {
+    let bytes = text::read_bytes(path, MAX_BYTES)?;
+    match extension(path).as_str() {
+        "iml" | "imc" => van_hateren(&bytes),
+        _ => decode(&bytes),
+    }
+    .in_file(path)
+}
+
+pub fn decode(bytes: &[u8]) -> Result<Matrix, String> {
+    let unreadable = |cause: image::ImageError| format!("the image cannot be read: {cause}");
+    let mut reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(|cause| cause.to_string())?;
+    reader.no_limits();
+    let mut decoder = reader.into_decoder().map_err(unreadable)?;
+    let (width, height) = decoder.dimensions();
+    if u64::from(width) * u64::from(height) > MAX_PIXELS {
+        return Err(format!("{width} × {height} pixels is past the limit of {} megapixels", MAX_PIXELS / 1_000_000));
+    }
+    let orientation = decoder.orientation().map_err(unreadable)?;
+    let mut image = DynamicImage::from_decoder(decoder).map_err(unreadable)?;
+    image.apply_orientation(orientation);
+    let (rows, columns) = (image.height() as usize, image.width() as usize);
+    let channels = usize::from(image.color().channel_count());
+    let values = if let Some(flat) = image.as_flat_samples_u8() {
+        grey(flat.samples, channels)
+    } else if let Some(flat) = image.as_flat_samples_u16() {
+        grey(flat.samples, channels)
+    } else {
+        grey(image.to_rgb32f().as_raw(), 3)
+    };
+    Ok(Matrix { rows, columns, values })
+}
+
+/// Rec. 601 luma, as Pillow and MATLAB take it. Alpha is ignored.
+fn grey<T: Copy + Into<f32>>(samples: &[T], channels: usize) -> Vec<f32> {
+    let luma = |pixel: &[T]| match *pixel {
+        [r, g, b, ..] => {
+            (0.299 * f64::from(r.into()) + 0.587 * f64::from(g.into()) + 0.114 * f64::from(b.into())) as f32
+        }
+        _ => pixel[0].into(),
+    };
+    samples.chunks_exact(channels).map(luma).collect()
+}
+
+/// Big-endian 16-bit intensities with no header. The outer two columns on each side are padding.
+pub fn van_hateren(bytes: &[u8]) -> Result<Matrix, String> {
+    const ROWS: usize = 1024;
+    const COLUMNS: usize = 1536;
+    const PADDING: usize = 2;
+    if bytes.len() != 2 * ROWS * COLUMNS {
+        let expected = 2 * ROWS * COLUMNS;
+        return Err(format!("a van Hateren image has {expected} bytes, and this file has {}", bytes.len()));
+    }
+    Ok(Matrix::from_fn(ROWS, COLUMNS - 2 * PADDING, |row, column| {
+        let at = 2 * (row * COLUMNS + column + PADDING);
+        f32::from(u16::from_be_bytes([bytes[at], bytes[at + 1]]))
+    }))
+}

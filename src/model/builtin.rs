@@ -1,0 +1,23 @@
+//! The files of `models/`, embedded.
+
+macro_rules! models {
+    ($($name:literal),* $(,)?) => {
+        &[$(($name, include_str!(concat!("../../models/", $name, ".toml")))),*]
+    };
+}
+
+const MODELS: &[(&str, &str)] = models!["sailnet"];
+
+pub fn names() -> impl Iterator<Item = &'static str> {
+    MODELS.iter().map(|&(name, _)| name)
+}
+
+pub fn text(name: &str) -> Option<&'static str> {
+    MODELS.iter().find(|&&(known, _)| known == name).map(|&(_, text)| text)
+}
+
+/// The first paragraph of the comment at the top of a model file.
+pub fn description(text: &str) -> String {
+    let comment = text.lines().map_while(|line| line.strip_prefix('#')).map(str::trim);
+    comment.take_while(|line| !line.is_empty()).collect::<Vec<_>>().join(" ")
+}

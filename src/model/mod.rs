@@ -1,0 +1,198 @@
+//! Model files: TOML in, a validated [`Model`] out. Nothing later sees an invalid one.
+
+pub mod builtin;
+mod input;
+mod overrides;
+mod population;
+mod projection;
+mod read;
+mod section;
+mod spread;
+mod verdict;
+
+use std::path::{Path, PathBuf};
+
+pub use input::{Data, Input, Order, Whitening};
+pub use population::{Kind, Lif, Population};
+pub use projection::{Init, Origin, Projection, Wiring};
+pub use spread::Spread;
+pub use verdict::{RuleVerdict, Site, Verdict};
+
+use crate::error::{closest, quoted};
+use crate::files::text;
+use crate::rule::{End, Locality, Scope};
+use crate::source::{Source, Span};
+use crate::{Error, Result};
+
+const MAX_BYTES: u64 = 16_000_000;
+
+/// A model file that has been read and found valid.
+#[derive(Clone, Debug)]
+pub struct Model {
+    /// The built-in name, or the file's name without its extension.
+    pub(crate) name: String,
+    /// The text, with overrides applied.
+    pub(crate) source: Source,
+    pub(crate) promise: Option<(Locality, Span)>,
+    pub(crate) seed: u64,
+    pub(crate) parameters: Vec<(String, f64)>,
+    pub(crate) input: Option<Input>,
+    pub(crate) schedule: Schedule,
+    pub(crate) engine: Option<EngineKind>,
+    /// The mean rate of a population, in Hz, past which its activity has run away.
+    pub(crate) max_rate: f64,
+    pub(crate) record: Record,
+    pub(crate) populations: Vec<Population>,
+    pub(crate) projections: Vec<Projection>,
+}
+
+/// How a run is laid out in time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Schedule {
+    Trials(Trials),
+    Continuous { duration: f64 },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Trials {
+    /// The length of one trial, in ms.
+    pub trial: f64,
+    pub batch: usize,
+    pub batches: u64,
+}
+
+impl Trials {
+    /// When trial `index` of the run starts, which is when the one before it ends.
+    pub fn start(&self, index: u64) -> f64 {
+        index as f64 * self.trial
+    }
+
+    pub fn count(&self) -> u64 {
+        self.batch as u64 * self.batches
+    }
+}
+
+impl Schedule {
+    /// The whole run, in ms.
+    pub fn duration(&self) -> f64 {
+        match self {
+            Self::Trials(trials) => trials.start(trials.count()),
+            Self::Continuous { duration } => *duration,
+        }
+    }
+
+    pub fn trials(&self) -> Option<Trials> {
+        match self {
+            Self::Trials(trials) => Some(*trials),
+            Self::Continuous { .. } => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EngineKind {
+    Dense,
+    Queue,
+}
+
+impl EngineKind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Dense => "dense",
+            Self::Queue => "queue",
+        }
+    }
+}
+
+/// The `[record]` table.
+#[derive(Clone, Debug, Default)]
+pub struct Record {
+    /// Keep every so many batches, or stretches, in full.
+    pub every: Option<u64>,
+    /// The length of one stretch of a continuous run, in ms.
+    pub stretch: Option<f64>,
+    /// Whether spikes are recorded outside the kept batches too.
+    pub all_spikes: bool,
+}
+
+impl Model {
+    /// Loads a built-in model by its name, or a model file by its path.
+    ///
+    /// Each override is `KEY=VALUE`, where `KEY` is a dotted path into the file.
+    pub fn load(name_or_path: &str, overrides: &[&str]) -> Result<Self> {
+        let path = Path::new(name_or_path);
+        let (text, folder) = match builtin::text(name_or_path) {
+            Some(text) => (text.to_owned(), PathBuf::new()),
+            None if !path.exists() => {
+                let names: Vec<_> = builtin::names().collect();
+                let hint = match closest(name_or_path, builtin::names()) {
+                    Some(name) => format!("did you mean `{name}`?"),
+                    None => format!("the built-in ones are {}", quoted(&names)),
+                };
+                return Err(Error::file(path, format!("no such file or built-in model; {hint}")));
+            }
+            None => (text::read(path, MAX_BYTES)?, path.parent().map(Path::to_owned).unwrap_or_default()),
+        };
+        let name = path.file_stem().unwrap_or_default().to_string_lossy();
+        let source = overrides::apply(Source { name: name_or_path.into(), text }, overrides)?;
+        Self::from_source(&name, source, &folder)
+    }
+
+    /// Reads a model whose paths are relative to `folder`.
+    pub(crate) fn from_source(name: &str, source: Source, folder: &Path) -> Result<Self> {
+        read::model(name, &source, folder).map_err(|fault| source.error(&fault))
+    }
+
+    /// The widest class among the model's projections.
+    pub fn locality(&self) -> Locality {
+        self.verdict().locality
+    }
+
+    /// The comment at the top of the file, by which a model explains itself.
+    pub(crate) fn description(&self) -> String {
+        builtin::description(&self.source.text)
+    }
+
+    pub(crate) fn origin_name(&self, origin: Origin) -> &str {
+        origin.population().map_or("input", |index| &self.populations[index].name)
+    }
+
+    /// How many sources and targets `projection` has, if the analog input has `inputs` channels.
+    pub(crate) fn sizes(&self, projection: &Projection, inputs: usize) -> (usize, usize) {
+        let sources = projection.from.population().map_or(inputs, |index| self.populations[index].size);
+        (sources, self.populations[projection.to].size)
+    }
+
+    /// The names in the rule of `projection`, or with `None` in a threshold rule.
+    pub(crate) fn scope<'a>(&'a self, projection: Option<&'a Projection>) -> Scope<'a> {
+        let end = |origin: Origin| origin.population().map_or(End::Analog, |index| self.populations[index].end());
+        Scope {
+            parameters: &self.parameters,
+            own: projection.iter().flat_map(|p| p.own.iter().map(|own| own.name.as_str())).collect(),
+            ends: projection.map(|p| [end(p.from), end(Origin::Population(p.to))]),
+            trials: self.schedule.trials().is_some(),
+        }
+    }
+
+    /// The time constants of the synaptic currents in one population, each once.
+    pub(crate) fn current_taus(&self, population: usize) -> Vec<f64> {
+        let mut taus: Vec<f64> =
+            self.projections.iter().filter(|p| p.to == population).filter_map(|p| p.tau_syn).collect();
+        taus.sort_by(f64::total_cmp);
+        taus.dedup();
+        taus
+    }
+
+    /// The first projection of the analog input onto every neuron of a population: its weights are
+    /// that population's receptive fields.
+    pub(crate) fn feedforward(&self) -> Option<usize> {
+        self.projections.iter().position(|p| p.from == Origin::Input && matches!(p.wiring, Wiring::AllToAll))
+    }
+}
+
+#[cfg(test)]
+impl Model {
+    pub(crate) fn from_text(text: &str) -> Result<Self> {
+        Self::from_source("test", Source { name: "test.toml".into(), text: text.into() }, Path::new(""))
+    }
+}

@@ -1,0 +1,108 @@
+//! The `[populations.NAME]` tables.
+
+use std::path::{Path, PathBuf};
+
+use super::section::{Read, Section};
+use super::{Model, Spread, read};
+use crate::rule::{End, Rule};
+use crate::source::Span;
+
+#[derive(Clone, Debug)]
+pub struct Population {
+    pub name: String,
+    pub span: Span,
+    pub size: usize,
+    pub kind: Kind,
+    /// How the thresholds learn.
+    pub rule: Rule,
+}
+
+#[derive(Clone, Debug)]
+pub enum Kind {
+    Lif(Box<Lif>),
+    /// Spikes replayed from a file.
+    Spikes(PathBuf),
+}
+
+/// The parameters of leaky integrate-and-fire neurons.
+#[derive(Clone, Debug)]
+pub struct Lif<T = Spread> {
+    pub tau: T,
+    pub threshold: T,
+    pub rest: T,
+    /// Without one, a spike leaves the potential as it is.
+    pub reset: Option<T>,
+    pub refractory: T,
+    pub drive: T,
+    /// The potential at the start. Without it, a trial starts from `rest`.
+    pub u: Option<T>,
+}
+
+impl Population {
+    pub fn lif(&self) -> Option<&Lif> {
+        match &self.kind {
+            Kind::Lif(lif) => Some(lif),
+            _ => None,
+        }
+    }
+
+    pub(super) fn end(&self) -> End {
+        if self.lif().is_some() { End::Neurons } else { End::Spikes }
+    }
+}
+
+type Reader = fn(&Section, usize, &Model, &Path) -> Read<Kind>;
+
+/// Each kind's name, its keys besides `kind` and `size`, and its reader.
+const KINDS: [(&str, (&[&str], Reader)); 2] = [
+    (
+        "lif",
+        (&["tau", "threshold", "rest", "reset", "refractory", "drive", "u", "on_trial", "on_batch", "immediate"], lif),
+    ),
+    ("spikes", (&["file"], |table, _, _, folder| Ok(Kind::Spikes(table.require("file")?.path(folder)?)))),
+];
+
+pub(super) fn read(name: String, table: &Section, model: &Model, folder: &Path) -> Read<Population> {
+    let (keys, reader) = table.maybe("kind", |entry| entry.choice(&KINDS))?.unwrap_or(KINDS[0].1);
+    for (kind, (others, _)) in KINDS {
+        let foreign: Vec<&str> = others.iter().copied().filter(|key| !keys.contains(key)).collect();
+        // A misspelt `kind` is the better thing to report.
+        if table.entries().all(|entry| strsim::damerau_levenshtein(entry.key, "kind") != 1) {
+            table.refuse(&foreign, &format!("it belongs to `kind = \"{kind}\"`"))?;
+        }
+    }
+    table.allow(&[&["kind", "size"], keys].concat())?;
+    let size = table.require("size")?.count()?;
+    let kind = reader(table, size, model, folder)?;
+    Ok(Population { name, span: table.span.clone(), size, kind, rule: read::rule(table, &model.scope(None))? })
+}
+
+fn lif(table: &Section, size: usize, model: &Model, _: &Path) -> Read<Kind> {
+    let size = Some(size);
+    let spread = |key| table.maybe(key, |entry| Spread::read(entry, size));
+    let zero = || Spread::Same(0.0);
+    let refractory = table.maybe("refractory", |entry| Spread::read_time(entry, size, true))?.unwrap_or_else(zero);
+    let reset = match table.get("reset") {
+        Some(entry) if entry.is_word("none") && refractory != zero() => {
+            return Err(entry.must_be("a number").label("the potential is held there while the neuron is refractory"));
+        }
+        Some(entry) if entry.is_word("none") => None,
+        _ => Some(spread("reset")?.unwrap_or_else(zero)),
+    };
+    let given = table.require("threshold")?;
+    let threshold = Spread::read(&given, size)?;
+    if let (Some(threshold), Some(reset)) = (threshold.same(), reset.as_ref().and_then(Spread::same))
+        && threshold <= reset
+    {
+        return Err(given.must_be(&format!("above the reset, which is {reset}")));
+    }
+    Ok(Kind::Lif(Box::new(Lif {
+        tau: Spread::read_time(&table.require("tau")?, size, false)?,
+        threshold,
+        rest: spread("rest")?.unwrap_or_else(zero),
+        reset,
+        refractory,
+        drive: spread("drive")?.unwrap_or_else(zero),
+        u: spread("u")?.or_else(|| model.schedule.trials().is_none().then(zero)),
+    })))
+}

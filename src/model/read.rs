@@ -1,0 +1,132 @@
+//! Reads a whole model file.
+
+use std::path::Path;
+
+use toml_edit::{Document, TomlError};
+
+use super::section::{Entry, Read, Section};
+use super::{EngineKind, Model, Record, Schedule, Trials, input, population, projection};
+use crate::rule::{self, Handler, Locality, Rule, Scope};
+use crate::source::{Fault, Source};
+
+const KEYS: [&str; 8] = ["locality", "seed", "parameters", "input", "run", "record", "populations", "projections"];
+
+pub fn syntax_fault(cause: &TomlError) -> Fault {
+    Fault::new(cause.span().unwrap_or(0..0), "the model is not valid TOML").label(cause.message())
+}
+
+pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
+    let document = Document::parse(source.text.as_str()).map_err(|cause| syntax_fault(&cause))?;
+    let root = Section::root(document.as_table(), &source.text);
+    root.allow(&KEYS)?;
+    let missing = |table: &str| Fault::new(0..0, format!("the model has no [{table}] table"));
+    let run = root.get("run").ok_or_else(|| missing("run"))?.section()?;
+    let schedule = schedule(&run)?;
+    let classes = Locality::ALL.map(|class| (class.name(), class));
+    let engines = [("auto", None), ("dense", Some(EngineKind::Dense)), ("queue", Some(EngineKind::Queue))];
+    let mut model = Model {
+        name: name.into(),
+        source: source.clone(),
+        promise: root.maybe("locality", |entry| Ok((entry.choice(&classes)?, entry.span.clone())))?,
+        seed: root.maybe("seed", |entry| entry.whole(0, i64::MAX as u64))?.unwrap_or(0),
+        parameters: Vec::new(),
+        input: root.maybe("input", |entry| input::read(&entry.section()?, folder, schedule))?,
+        schedule,
+        engine: run.maybe("engine", |entry| entry.choice(&engines))?.flatten(),
+        max_rate: run.maybe("max_rate", Entry::positive)?.unwrap_or(20_000.0),
+        record: root.maybe("record", |entry| record(&entry.section()?, schedule))?.unwrap_or_default(),
+        populations: Vec::new(),
+        projections: Vec::new(),
+    };
+    for entry in root.named("parameters")? {
+        let parameter = (variable_name(&entry, &model.scope(None))?, entry.number()?);
+        model.parameters.push(parameter);
+    }
+    for entry in root.named("populations")? {
+        if entry.key == "input" && model.input.is_some() {
+            return Err(Fault::new(entry.key_span, "the [input] table is already a population called `input`"));
+        }
+        let population = population::read(part_name(&entry, &model)?, &entry.section()?, &model, folder)?;
+        model.populations.push(population);
+    }
+    if model.populations.is_empty() {
+        return Err(missing("populations.NAME"));
+    }
+    for entry in root.named("projections")? {
+        let projection = projection::read(part_name(&entry, &model)?, &entry.section()?, &model, folder)?;
+        model.projections.push(projection);
+    }
+    Ok(model)
+}
+
+fn schedule(run: &Section) -> Read<Schedule> {
+    run.allow(&["duration", "trial", "batch", "batches", "engine", "max_rate"])?;
+    if let Some(duration) = run.maybe("duration", Entry::positive)? {
+        run.refuse(&["trial", "batch", "batches"], "a run with a `duration` is continuous and has no trials")?;
+        return Ok(Schedule::Continuous { duration });
+    }
+    let no_length =
+        || Fault::new(run.span.clone(), "the run has no length").label("give `duration`, or `trial` and `batches`");
+    let trial = run.get("trial").ok_or_else(no_length)?;
+    let trials = Trials {
+        trial: trial.positive()?,
+        batch: run.maybe("batch", |entry| entry.whole(1, 1_000_000))?.unwrap_or(1) as usize,
+        batches: run.require("batches")?.whole(1, 1_000_000_000)?,
+    };
+    if trials.start(trials.count()).is_finite() { Ok(Schedule::Trials(trials)) } else { Err(trial.must_be("shorter")) }
+}
+
+fn record(table: &Section, schedule: Schedule) -> Read<Record> {
+    table.allow(&["every", "stretch", "spikes"])?;
+    match schedule {
+        Schedule::Trials(_) => table.refuse(&["stretch"], "a run of trials is kept batch by batch")?,
+        Schedule::Continuous { .. } => table.refuse(&["spikes"], "a continuous run records all its spikes")?,
+    }
+    let stretch = |entry: &Entry| match entry.positive()? {
+        length if schedule.duration() / length > 1e9 => Err(entry.must_be("at least a billionth of the run")),
+        length => Ok(length),
+    };
+    Ok(Record {
+        every: table.maybe("every", |entry| entry.whole(1, 1_000_000_000))?,
+        stretch: table.maybe("stretch", stretch)?,
+        all_spikes: table.maybe("spikes", |entry| entry.choice(&[("kept", false), ("all", true)]))?.unwrap_or(false),
+    })
+}
+
+/// The name of a population or projection. They share one group of the recording.
+fn part_name(entry: &Entry, model: &Model) -> Read<String> {
+    let name = entry.name(&['-'])?;
+    if model.populations.iter().any(|population| population.name == name) {
+        return Err(Fault::new(entry.key_span.clone(), format!("a population is already called `{name}`")));
+    }
+    Ok(name)
+}
+
+/// The name of a new parameter or variable in `scope`.
+pub fn variable_name(entry: &Entry, scope: &Scope) -> Read<String> {
+    let name = entry.name(&[])?;
+    let taken = scope.own.contains(&name.as_str()) || scope.parameters.iter().any(|(known, _)| *known == name);
+    if taken || Scope::is_reserved(&name) {
+        return Err(Fault::new(entry.key_span.clone(), format!("`{name}` already has a meaning in rules")));
+    }
+    Ok(name)
+}
+
+/// The handlers in `table`.
+pub fn rule(table: &Section, scope: &Scope) -> Read<Rule> {
+    if !scope.trials {
+        table.refuse(&["on_trial", "on_batch"], "a continuous run has no trials")?;
+    }
+    let mut rule = Rule::default();
+    rule.immediate = table.maybe("immediate", Entry::boolean)?.unwrap_or(!scope.trials);
+    if !scope.trials && !rule.immediate {
+        table.refuse(&["immediate"], "a continuous run has no batches to wait for")?;
+    }
+    for handler in Handler::ALL {
+        if let Some(entry) = table.get(handler.key()) {
+            let places = entry.places()?;
+            rule.set(handler, rule::parse(entry.text()?, &|at| places[at], scope, handler)?);
+        }
+    }
+    Ok(rule)
+}

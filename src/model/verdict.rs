@@ -1,0 +1,100 @@
+//! The locality of a whole model, from the text of its rules.
+
+use serde::Serialize;
+
+use super::{Model, Projection};
+use crate::rule::{Locality, Reading, Rule, classify};
+use crate::source::Fault;
+use crate::{Error, Result};
+
+/// Where a rule runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Site {
+    Synapse,
+    /// A threshold rule. It reads only its own neuron, and leaves the model's class as it is.
+    Soma,
+}
+
+#[derive(Clone, Debug)]
+pub struct RuleVerdict {
+    pub name: String,
+    pub site: Site,
+    pub locality: Locality,
+    pub reads: Vec<Reading>,
+    /// Each statement as written, behind its handler.
+    pub statements: Vec<(&'static str, String)>,
+}
+
+impl RuleVerdict {
+    /// The class as people are told it.
+    pub fn class(&self) -> &'static str {
+        if self.site == Site::Soma { "in the soma" } else { self.locality.name() }
+    }
+
+    /// The term that makes the rule as wide as it is, if that is wider than synaptic.
+    pub fn widening(&self) -> Option<Fault> {
+        let direct = |reading: &&Reading| reading.locality == self.locality && reading.carries.is_none();
+        let widest = self.reads.iter().find(direct)?;
+        let reach = match self.locality {
+            _ if self.site == Site::Soma => return None,
+            Locality::Synaptic => return None,
+            Locality::Neuron => "the postsynaptic neuron knows this, but one synapse does not",
+            Locality::Nonlocal => "neither the synapse nor its postsynaptic neuron knows this",
+        };
+        let title = format!("`{}` widens `{}` to {}", widest.name, self.name, self.locality);
+        Some(Fault::new(widest.span.clone(), title).label(reach))
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Verdict {
+    pub locality: Locality,
+    pub rules: Vec<RuleVerdict>,
+}
+
+impl Verdict {
+    /// The verdict as a sentence.
+    pub fn sentence(&self) -> String {
+        if self.rules.iter().all(|rule| rule.site == Site::Soma) {
+            return "No synapse learns, so the model is synaptically local.".into();
+        }
+        format!("The learning rules are {}.", self.locality.phrase())
+    }
+}
+
+impl Model {
+    pub(crate) fn verdict(&self) -> Verdict {
+        let synapses = self.projections.iter().map(|p| (&p.name, &p.rule, Some(p)));
+        let somata = self.populations.iter().map(|p| (&p.name, &p.rule, None));
+        let learning = synapses.chain(somata).filter(|(_, rule, _)| !rule.is_empty());
+        let rules: Vec<_> = learning.map(|(name, rule, projection)| self.judge(name, rule, projection)).collect();
+        let widest = rules.iter().filter(|rule| rule.site != Site::Soma).map(|rule| rule.locality).max();
+        Verdict { locality: widest.unwrap_or(Locality::Synaptic), rules }
+    }
+
+    fn judge(&self, name: &str, rule: &Rule, projection: Option<&Projection>) -> RuleVerdict {
+        let text = &self.source.text;
+        let reads = classify(rule, &self.scope(projection), text);
+        RuleVerdict {
+            name: name.into(),
+            site: if projection.is_some() { Site::Synapse } else { Site::Soma },
+            locality: reads.iter().map(|reading| reading.locality).max().unwrap_or(Locality::Synaptic),
+            reads,
+            statements: rule.statements().map(|(handler, s)| (handler.key(), text[s.span.clone()].into())).collect(),
+        }
+    }
+
+    /// Fails if a rule reads more than the file's `locality` promises.
+    pub(crate) fn keep_promise(&self) -> Result<()> {
+        let Some((promised, span)) = &self.promise else { return Ok(()) };
+        let verdict = self.verdict();
+        if verdict.locality <= *promised {
+            return Ok(());
+        }
+        let title = format!("the model promises to be {promised}, but is {}", verdict.locality);
+        let mut faults = vec![Fault::new(span.clone(), title).label("the promise")];
+        faults.extend(verdict.rules.iter().filter(|rule| rule.locality > *promised).filter_map(RuleVerdict::widening));
+        Err(Error::Promise(faults.iter().map(|fault| self.source.render(fault)).collect::<Vec<_>>().join("\n")))
+    }
+}

@@ -1,0 +1,92 @@
+//! A model made concrete: its files read, its values drawn and its synapses wired.
+
+mod layout;
+mod synapses;
+mod values;
+
+pub use layout::{Layout, Pairs};
+pub use synapses::Synapses;
+pub use values::Values;
+
+use crate::model::{Kind, Lif, Model, Population, Spread};
+use crate::source::Fault;
+use crate::spikes::Spikes;
+use crate::{Error, Result, files, memory, random};
+
+/// How far above the reset a threshold is kept when it learns.
+pub const THRESHOLD_MARGIN: f64 = 1e-6;
+
+/// What a population is made of.
+#[derive(Clone, Debug)]
+pub enum Cells {
+    Lif(Box<Lif<Values>>),
+    Spikes(Spikes),
+}
+
+impl Cells {
+    pub fn lif(&self) -> Option<&Lif<Values>> {
+        match self {
+            Self::Lif(lif) => Some(lif),
+            _ => None,
+        }
+    }
+}
+
+impl Lif<Values> {
+    /// The potential from which `neuron` starts.
+    pub fn start(&self, neuron: usize) -> f64 {
+        self.u.as_ref().unwrap_or(&self.rest).get(neuron)
+    }
+
+    /// The lowest that the threshold of `neuron` can be learned to.
+    pub fn floor(&self, neuron: usize) -> f64 {
+        self.reset.as_ref().map_or(f64::NEG_INFINITY, |reset| reset.get(neuron) + THRESHOLD_MARGIN)
+    }
+}
+
+/// In the order of the model's populations and projections.
+#[derive(Clone, Debug)]
+pub struct Network {
+    pub populations: Vec<Cells>,
+    pub projections: Vec<Synapses>,
+}
+
+impl Network {
+    /// Builds the network of `model`, whose analog input has `inputs` channels.
+    pub fn build(model: &Model, inputs: usize) -> Result<Self> {
+        let neurons: usize = model.populations.iter().map(|population| population.size).sum();
+        let synapses: f64 = model.projections.iter().map(|p| synapses::bytes(model, p, inputs)).sum();
+        memory::check("the network", 200.0 * neurons as f64 + synapses).map_err(Error::Request)?;
+        Ok(Self {
+            populations: model.populations.iter().map(|population| cells(model, population)).collect::<Result<_>>()?,
+            projections: model.projections.iter().map(|p| Synapses::build(model, p, inputs)).collect::<Result<_>>()?,
+        })
+    }
+}
+
+fn cells(model: &Model, population: &Population) -> Result<Cells> {
+    let lif = match &population.kind {
+        Kind::Spikes(path) => return files::spikes::read(path, Some(population.size)).map(Cells::Spikes),
+        Kind::Lif(lif) => lif,
+    };
+    let stream = |key: &str| random::stream(model.seed, &format!("{}.{key}", population.name));
+    let draw = |key: &str, spread: &Spread| Values::draw(spread, population.size, stream(key));
+    let time = |key: &str, spread: &Spread| Values::draw_time(spread, population.size, stream(key));
+    let lif = Lif {
+        tau: time("tau", &lif.tau),
+        threshold: draw("threshold", &lif.threshold),
+        rest: draw("rest", &lif.rest),
+        reset: lif.reset.as_ref().map(|reset| draw("reset", reset)),
+        refractory: time("refractory", &lif.refractory),
+        drive: draw("drive", &lif.drive),
+        u: lif.u.as_ref().map(|u| draw("u", u)),
+    };
+    if let Some(reset) = &lif.reset
+        && let Some(neuron) = (0..population.size).find(|&neuron| lif.threshold.get(neuron) <= reset.get(neuron))
+    {
+        let (threshold, reset) = (lif.threshold.get(neuron), reset.get(neuron));
+        let title = format!("neuron {neuron} has the threshold {threshold}, which is not above its reset, {reset}");
+        return Err(model.source.error(&Fault::new(population.span.clone(), title)));
+    }
+    Ok(Cells::Lif(Box::new(lif)))
+}

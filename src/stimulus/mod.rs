@@ -1,0 +1,109 @@
+//! The analog input: samples drawn from images or a matrix, whitened.
+
+mod filter;
+mod patches;
+#[cfg(test)]
+mod tests;
+mod whiten;
+
+use std::path::PathBuf;
+
+use rand::RngExt;
+
+use crate::error::InFile;
+use crate::files::{array, extension, images};
+use crate::matrix::Matrix;
+use crate::model::{Data, Input, Order, Whitening};
+use crate::progress::Progress;
+use crate::{Error, Result, random};
+use patches::Patches;
+
+/// How samples relate to the raw data: `sample = transform · (raw − mean)`.
+#[derive(Clone, Debug, Default)]
+pub struct Encoding {
+    /// `[components, pixels]`: weights times this are a picture.
+    pub basis: Matrix,
+    /// `[components, pixels]`.
+    pub transform: Matrix,
+    pub mean: Vec<f32>,
+    /// The side of a patch, if the data are images.
+    pub patch: Option<usize>,
+    /// The variances along the principal axes, largest first, before and after whitening.
+    pub spectra: [Vec<f64>; 2],
+}
+
+pub struct Stimulus {
+    /// One sample per row.
+    pub samples: Matrix,
+    pub encoding: Encoding,
+    order: Order,
+    key: u64,
+}
+
+/// Raw samples that can be produced again and again, so that they need not all be held at once.
+trait Raw: Sync {
+    /// How many samples there are, and how many values each has.
+    fn shape(&self) -> (usize, usize);
+    fn fill(&self, sample: usize, values: &mut [f32]);
+}
+
+impl Raw for Matrix {
+    fn shape(&self) -> (usize, usize) {
+        (self.rows, self.columns)
+    }
+
+    fn fill(&self, sample: usize, values: &mut [f32]) {
+        values.copy_from_slice(self.row(sample));
+    }
+}
+
+impl Stimulus {
+    pub fn load(input: &Input, seed: u64, progress: &dyn Progress) -> Result<Self> {
+        let name = match &input.data {
+            Data::Photos => PathBuf::from("builtin:photos"),
+            Data::Path(path) => path.clone(),
+        };
+        let (raw, patch): (Box<dyn Raw>, _) = match &input.data {
+            Data::Photos => (Box::new(Patches::of_photos(input, seed, progress)?), Some(input.patch)),
+            Data::Path(path) if !path.exists() => return Err(Error::file(path, "no such file or folder")),
+            Data::Path(path) if path.is_dir() || images::is_image(path) => {
+                let files = if path.is_dir() { images::list(path)? } else { vec![path.clone()] };
+                (Box::new(Patches::of_files(&files, input, seed, progress)?), Some(input.patch))
+            }
+            Data::Path(path) if input.whitening == Whitening::Filter => {
+                return Err(Error::file(path, "`filter` whitening needs images; use `pca` or `zca` for a matrix"));
+            }
+            Data::Path(path) if extension(path) == "npy" => (Box::new(array::read_matrix(path)?), None),
+            Data::Path(path) => return Err(Error::file(path, "neither an image, a folder of them nor an .npy matrix")),
+        };
+        let (samples, encoding) = whiten::apply(&*raw, input, progress).in_file(name)?;
+        Ok(Self::new(samples, Encoding { patch, ..encoding }, input.order, seed))
+    }
+
+    pub fn new(samples: Matrix, encoding: Encoding, order: Order, seed: u64) -> Self {
+        Self { samples, encoding, order, key: random::key(seed, "input.order") }
+    }
+
+    pub fn width(&self) -> usize {
+        self.samples.columns
+    }
+
+    /// Which sample is shown `position`th in the run.
+    pub fn pick(&self, position: u64) -> usize {
+        match self.order {
+            Order::Random => random::indexed(self.key, position).random_range(0..self.samples.rows as u64) as usize,
+            Order::Sequential => (position % self.samples.rows as u64) as usize,
+        }
+    }
+
+    /// Fills the rows of `shown` with the samples from `position` on.
+    pub fn show(&self, position: u64, shown: &mut Matrix) {
+        let picks: Vec<usize> = (0..shown.rows as u64).map(|row| self.pick(position + row)).collect();
+        // Touching each row first lets the misses of the cache overlap.
+        let touched = picks.iter().flat_map(|&pick| self.samples.row(pick).iter().step_by(16));
+        std::hint::black_box(touched.fold(0, |bits, value| bits | value.to_bits()));
+        for (row, pick) in picks.into_iter().enumerate() {
+            shown.row_mut(row).copy_from_slice(self.samples.row(pick));
+        }
+    }
+}

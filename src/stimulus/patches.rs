@@ -1,0 +1,157 @@
+//! Square patches drawn from images.
+
+use std::path::{Path, PathBuf};
+
+use rand::RngExt;
+use rayon::prelude::*;
+
+use super::{Raw, filter};
+use crate::error::InFile;
+use crate::files::images;
+use crate::matrix::Matrix;
+use crate::model::{Input, Whitening};
+use crate::progress::Progress;
+use crate::{Error, Result, memory, random};
+
+const PHOTOS: [&[u8]; 5] = [
+    include_bytes!("../../assets/photos/camera.png"),
+    include_bytes!("../../assets/photos/chelsea.png"),
+    include_bytes!("../../assets/photos/coffee.png"),
+    include_bytes!("../../assets/photos/grass.png"),
+    include_bytes!("../../assets/photos/gravel.png"),
+];
+
+/// A patch whose deviation is below this share of its image's is flat, and is drawn again.
+const FLAT: f64 = 1e-3;
+
+/// The patches of one image: the image itself, or the patches cut out if that takes less memory.
+struct Sheet {
+    pixels: Matrix,
+    /// The top left corner of each patch.
+    corners: Vec<(u32, u32)>,
+}
+
+pub struct Patches {
+    side: usize,
+    count: usize,
+    /// Patch `k` is on sheet `k % sheets.len()`.
+    sheets: Vec<Sheet>,
+    standardise: bool,
+}
+
+impl Patches {
+    pub fn of_photos(input: &Input, seed: u64, progress: &dyn Progress) -> Result<Self> {
+        let names = vec![PathBuf::from("builtin:photos"); PHOTOS.len()];
+        Self::draw(&names, &|index| images::decode(PHOTOS[index]).in_file(&names[index]), input, seed, progress)
+    }
+
+    pub fn of_files(files: &[PathBuf], input: &Input, seed: u64, progress: &dyn Progress) -> Result<Self> {
+        Self::draw(files, &|index| images::read(&files[index]), input, seed, progress)
+    }
+
+    fn draw(
+        names: &[PathBuf],
+        load: &(dyn Fn(usize) -> Result<Matrix> + Sync),
+        input: &Input,
+        seed: u64,
+        progress: &dyn Progress,
+    ) -> Result<Self> {
+        let (side, count) = (input.patch, input.samples);
+        memory::check("the patches", 4.0 * (side * side) as f64 * count as f64).map_err(Error::Request)?;
+        progress.stage("reading images", names.len() as u64);
+        let key = random::key(seed, "input.patches");
+        let sheet = |index: usize| {
+            let share = count.saturating_sub(index).div_ceil(names.len());
+            let sheet = Sheet::draw(load(index)?, &names[index], share, input, random::indexed(key, index as u64));
+            progress.advance(1);
+            sheet
+        };
+        // Collected first, so that the fault reported is the first by name on any number of threads.
+        let sheets: Vec<_> = (0..names.len()).into_par_iter().map(sheet).collect();
+        let sheets = sheets.into_iter().collect::<Result<_>>()?;
+        Ok(Self { side, count, sheets, standardise: input.whitening != Whitening::AsIs })
+    }
+}
+
+impl Sheet {
+    fn draw(mut image: Matrix, name: &Path, count: usize, input: &Input, mut stream: random::Stream) -> Result<Self> {
+        let side = input.patch;
+        if image.rows < side || image.columns < side {
+            let size = format!("{} × {} pixels", image.columns, image.rows);
+            return Err(Error::file(name, format!("the image has {size}, too few for a patch of {side} × {side}")));
+        }
+        if let Some(at) = image.values.iter().position(|value| !value.is_finite()) {
+            let (row, column) = (at / image.columns, at % image.columns);
+            return Err(Error::file(name, format!("the pixel in row {row}, column {column} is {}", image.values[at])));
+        }
+        if image.values.iter().all(|&value| value == image.values[0]) {
+            return Err(Error::file(name, "the image is flat: all its pixels are the same"));
+        }
+        let as_is = input.whitening == Whitening::AsIs;
+        if !as_is {
+            standardise(&mut image.values);
+        }
+        let (mut corners, mut patch) = (Vec::with_capacity(count), vec![0.0; side * side]);
+        let mut tries = 100 * count + 10_000;
+        while corners.len() < count {
+            let mut within = |length: usize| stream.random_range(0..=(length - side) as u32);
+            let corner = (within(image.rows), within(image.columns));
+            cut(&image, corner, side, &mut patch);
+            if as_is || moments(&patch).1 > FLAT {
+                corners.push(corner);
+            }
+            tries = tries.checked_sub(1).ok_or_else(|| Error::file(name, "the image is flat nearly everywhere"))?;
+        }
+        if input.whitening == Whitening::Filter {
+            filter::whiten(&mut image, input.dewhiten);
+        }
+        if count * side * side >= image.values.len() {
+            return Ok(Self { pixels: image, corners });
+        }
+        let mut pixels = Matrix::zeros(count * side, side);
+        for (&corner, patch) in corners.iter().zip(pixels.values.chunks_mut(side * side)) {
+            cut(&image, corner, side, patch);
+        }
+        Ok(Self { pixels, corners: (0..count).map(|index| ((index * side) as u32, 0)).collect() })
+    }
+}
+
+impl Raw for Patches {
+    fn shape(&self) -> (usize, usize) {
+        (self.count, self.side * self.side)
+    }
+
+    fn fill(&self, sample: usize, values: &mut [f32]) {
+        let sheet = &self.sheets[sample % self.sheets.len()];
+        cut(&sheet.pixels, sheet.corners[sample / self.sheets.len()], self.side, values);
+        if self.standardise {
+            standardise(values);
+        }
+    }
+}
+
+fn cut(image: &Matrix, (top, left): (u32, u32), side: usize, patch: &mut [f32]) {
+    for (row, line) in patch.chunks_mut(side).enumerate() {
+        line.copy_from_slice(&image.row(top as usize + row)[left as usize..][..side]);
+    }
+}
+
+/// The mean and the standard deviation.
+fn moments(values: &[f32]) -> (f64, f64) {
+    // Summed in lanes, which the compiler can turn into vector instructions.
+    let mean_of = |term: &dyn Fn(f64) -> f64| {
+        let mut lanes = [0.0; 8];
+        for block in values.chunks(8) {
+            lanes.iter_mut().zip(block).for_each(|(lane, &value)| *lane += term(f64::from(value)));
+        }
+        lanes.iter().sum::<f64>() / values.len() as f64
+    };
+    let mean = mean_of(&|value| value);
+    (mean, mean_of(&|value| (value - mean) * (value - mean)).sqrt())
+}
+
+fn standardise(values: &mut [f32]) {
+    let (mean, deviation) = moments(values);
+    let scale = if deviation > 0.0 { 1.0 / deviation } else { 0.0 };
+    values.iter_mut().for_each(|value| *value = ((f64::from(*value) - mean) * scale) as f32);
+}
