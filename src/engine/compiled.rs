@@ -1,0 +1,35 @@
+//! Statements compiled for the engines.
+
+use crate::rule::{Handler, Program, Rule, Statement, Var};
+
+#[derive(Clone, Debug)]
+pub struct Step {
+    pub target: Var,
+    /// Whether `program` gives a change to be summed until the batch's end, not the new value.
+    pub deferred: bool,
+    pub program: Program,
+}
+
+pub fn compile(rule: &Rule, handler: Handler) -> Vec<Step> {
+    let step = |statement: &Statement| {
+        let deferred = !rule.immediate && handler != Handler::Batch && !matches!(statement.target, Var::Own(_));
+        let expr = if deferred { statement.change() } else { statement.result() };
+        Step { target: statement.target, deferred, program: Program::new(&expr) }
+    };
+    rule.on(handler).iter().map(step).collect()
+}
+
+/// The time in a run, as rules read it.
+#[derive(Clone, Copy, Debug)]
+pub struct Clock {
+    pub now: f64,
+    pub duration: f64,
+}
+
+impl Clock {
+    /// `t`, or `progress`.
+    #[inline]
+    pub fn read(self, var: Var) -> f64 {
+        if var == Var::Progress { self.now / self.duration } else { self.now }
+    }
+}

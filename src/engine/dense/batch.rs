@@ -1,0 +1,108 @@
+//! What happened in one batch, as the rules read it.
+
+use std::sync::OnceLock;
+
+use super::race::{Constants, Trial};
+use crate::engine::Activity;
+use crate::engine::compiled::Clock;
+use crate::groups::Groups;
+use crate::matrix::Matrix;
+use crate::rule::{Expr, Field, Leaf, Side, Var};
+
+/// What is needed to follow every membrane through the batch.
+pub struct Scene<'a> {
+    pub constants: Constants,
+    pub outcomes: &'a [Trial],
+    pub drive: &'a Matrix,
+    pub thresholds: &'a [f64],
+    /// `[pre, post]`.
+    pub lateral: Option<&'a Matrix>,
+}
+
+pub struct Batch<'a> {
+    pub activity: &'a Activity,
+    /// The trial of each entry of `activity`.
+    pub trials: Vec<u32>,
+    /// The entries of each neuron.
+    pub by_neuron: Groups,
+    pub inputs: &'a Matrix,
+    /// The drive, the last potential and the mean potential.
+    fields: [&'a Matrix; 3],
+    thresholds: &'a [f64],
+    /// The end of each trial.
+    pub clocks: &'a [Clock],
+    /// Whether the drive is nothing but the weighted input.
+    pub unbiased: bool,
+    counts: OnceLock<Matrix>,
+}
+
+/// Sums that have been worked out for each trial and neuron.
+pub type Sums = Vec<(Side, Expr, Matrix)>;
+
+/// Where the values of a leaf are.
+#[derive(Clone, Copy)]
+pub enum Source<'a> {
+    /// `[trial, neuron or input]`.
+    Matrix(&'a Matrix),
+    PerNeuron(&'a [f64]),
+    Clock(Var),
+}
+
+impl<'a> Batch<'a> {
+    pub fn new(
+        activity: &'a Activity,
+        inputs: &'a Matrix,
+        fields: [&'a Matrix; 3],
+        thresholds: &'a [f64],
+        clocks: &'a [Clock],
+        unbiased: bool,
+    ) -> Self {
+        let mut trials = vec![0; activity.neurons.len()];
+        (0..activity.trials()).for_each(|trial| trials[activity.entries(trial)].fill(trial as u32));
+        let by_neuron = Groups::new(&activity.neurons, activity.size);
+        Self { activity, trials, by_neuron, inputs, fields, thresholds, clocks, unbiased, counts: OnceLock::new() }
+    }
+
+    pub fn drive(&self) -> &'a Matrix {
+        self.fields[0]
+    }
+
+    /// For any leaf but the weight.
+    pub fn source<'b>(&'b self, leaf: &Leaf, sums: &'b Sums) -> Source<'b> {
+        match leaf {
+            Leaf::Var(Var::X) => Source::Matrix(self.inputs),
+            Leaf::Var(Var::Neuron(_, field)) => match field {
+                Field::Count => Source::Matrix(self.counts.get_or_init(|| self.activity.spread(&self.activity.counts))),
+                Field::Drive => Source::Matrix(self.fields[0]),
+                Field::U => Source::Matrix(self.fields[1]),
+                Field::UMean => Source::Matrix(self.fields[2]),
+                Field::Threshold => Source::PerNeuron(self.thresholds),
+            },
+            Leaf::Var(var) => Source::Clock(*var),
+            Leaf::Sum(side, inner, _) => {
+                let known = sums.iter().find(|(known_side, known, _)| known_side == side && known == inner);
+                Source::Matrix(&known.expect("sums are worked out before what reads them").2)
+            }
+        }
+    }
+
+    #[inline]
+    pub fn value(&self, source: Source, trial: usize, index: usize) -> f64 {
+        match source {
+            Source::Matrix(matrix) => f64::from(matrix.at(trial, index)),
+            Source::PerNeuron(values) => values[index],
+            Source::Clock(var) => self.clocks[trial].read(var),
+        }
+    }
+
+    /// Loads the values of all neurons, or all inputs, in one trial.
+    #[inline]
+    pub fn load(&self, source: Source, trial: usize, lanes: &mut [f64]) -> Option<f64> {
+        match source {
+            Source::Matrix(matrix) => crate::vector::widen(matrix.row(trial), lanes),
+            Source::PerNeuron(values) => lanes.copy_from_slice(values),
+            Source::Clock(var) => return Some(self.clocks[trial].read(var)),
+        }
+        None
+    }
+}

@@ -1,0 +1,304 @@
+//! One weight matrix, and the pass over its rows that applies a batch of learning.
+
+use std::borrow::Cow;
+
+use rayon::prelude::*;
+
+use super::GRAIN;
+use super::batch::{Batch, Source, Sums};
+use super::factors::{Factored, OfWeight, Product, Sampled};
+use super::potentials::Arrivals;
+use super::sums::{Grid, Moment, Sum};
+use crate::Result;
+use crate::engine::compiled::{Clock, Step, compile};
+use crate::engine::limits::{HUGE, diverged, is_sane};
+use crate::engine::sweep::sweep;
+use crate::matrix::Matrix;
+use crate::model::{Model, Origin, Projection};
+use crate::network::Synapses;
+use crate::rule::{Binary, Expr, Field, Handler, Lanes, Leaf, Needs, Program, Side, Var};
+use crate::vector::{add_scaled_inline, narrow, vectorised, widen};
+
+/// Feedforward weights as `[post, pre]`, or lateral ones as `[pre, post]`: a row is always a neuron's.
+pub struct Weights<'a> {
+    model: &'a Model,
+    pub spec: &'a Projection,
+    pub matrix: Matrix,
+    rows: Side,
+    /// The bounds, rounded inwards.
+    bounds: (f32, f32),
+    factored: Factored,
+    sums: Vec<Sum>,
+    on_batch: Vec<Step>,
+}
+
+/// The sum over a batch's trials of a row factor times a column factor.
+enum Outer<'a> {
+    /// One value for each row.
+    Rows(Vec<f64>),
+    /// The same for every row.
+    Columns(Vec<f32>),
+    SparseDense(Vec<f32>, Cow<'a, Matrix>),
+    SparseSparse(Vec<f32>, Vec<f32>),
+    Full(Matrix),
+}
+
+/// All that a row needs to work out its change.
+struct Update<'a> {
+    batch: &'a Batch<'a>,
+    /// For each row, the terms `offset + decay · w`.
+    offsets: Vec<f64>,
+    decays: Vec<f64>,
+    outers: Vec<(&'a OfWeight, Outer<'a>)>,
+    mixed: Vec<Mixed<'a>>,
+    arrivals: Option<&'a Arrivals>,
+    bounds: (f32, f32),
+    skips_self: bool,
+}
+
+/// Terms that do not factor.
+struct Mixed<'a> {
+    program: &'a Program,
+    gated: bool,
+    /// For each leaf but the weight: its values, and whether it belongs to the row.
+    sources: Vec<Option<(Source<'a>, bool)>>,
+}
+
+#[derive(Default)]
+struct Scratch {
+    /// All 0 between rows.
+    change: Vec<f32>,
+    part: Vec<f32>,
+    lanes: Lanes,
+    unit: Vec<f64>,
+}
+
+impl<'a> Weights<'a> {
+    pub fn new(model: &'a Model, spec: &'a Projection, wired: &Synapses) -> Self {
+        let rows = if spec.from == Origin::Input { Side::Post } else { Side::Pre };
+        let (low, high) = spec.bounds;
+        let (near_low, near_high) = (low as f32, high as f32);
+        let low = if f64::from(near_low) < low { near_low.next_up() } else { near_low };
+        let high = if f64::from(near_high) > high { near_high.next_down() } else { near_high };
+        let bounds = (low.min(high), high);
+        let (sources, targets) = (wired.layout.sources, wired.layout.targets);
+        let weight = |post: usize, pre: usize| match spec.skips_self && pre == post {
+            true => 0.0,
+            false => (wired.weight.get(post * sources + pre) as f32).clamp(bounds.0, bounds.1),
+        };
+        let matrix = Matrix::from_fn(targets, sources, weight);
+        // A change that is the same at each of a trial's spikes is that change times their count.
+        let times_count = |side, change| Expr::binary(Binary::Mul, Expr::var(Var::Neuron(side, Field::Count)), change);
+        let [on_pre, _] = Arrivals::split(&spec.rule);
+        let on_post = spec.rule.change(Handler::Post).map(|change| times_count(Side::Post, change));
+        let parts = spec.rule.change(Handler::Trial).into_iter().chain(on_post);
+        let change = parts.fold(times_count(Side::Pre, on_pre.expr()), |a, b| Expr::binary(Binary::Add, a, b));
+        Self {
+            model,
+            spec,
+            matrix: if rows == Side::Post { matrix } else { matrix.transposed() },
+            rows,
+            bounds,
+            factored: Factored::new(&change, rows),
+            sums: Sum::all_in(&change),
+            on_batch: compile(&spec.rule, Handler::Batch),
+        }
+    }
+
+    fn grid(&self) -> Grid<'_> {
+        Grid { matrix: &self.matrix, rows: self.rows, skips_self: self.spec.skips_self }
+    }
+
+    /// Adds the batch's mean change.
+    pub fn learn(&mut self, batch: &Batch, arrivals: Option<&Arrivals>) -> Result<()> {
+        if !self.spec.learns() {
+            return Ok(());
+        }
+        let mut sums = Sums::new();
+        self.sums.iter().for_each(|sum| sum.work_out(self.grid(), batch, &mut sums));
+        let (rows, columns) = (self.matrix.rows, self.matrix.columns);
+        let source = |leaf: &Leaf| match leaf {
+            Leaf::Var(Var::Weight) => None,
+            Leaf::Var(var) => Some((batch.source(leaf, &sums), Needs::of(&Expr::var(*var)).side(self.rows))),
+            Leaf::Sum(side, ..) => Some((batch.source(leaf, &sums), *side == self.rows)),
+        };
+        let mixed = self.factored.mixed.iter();
+        let mut update = Update {
+            batch,
+            offsets: vec![0.0; rows],
+            decays: vec![0.0; rows],
+            outers: Vec::new(),
+            mixed: mixed
+                .map(|(program, gated)| Mixed {
+                    program,
+                    gated: *gated,
+                    sources: program.leaves().iter().map(source).collect(),
+                })
+                .collect(),
+            arrivals,
+            // Bounds come after `on_batch`.
+            bounds: if self.on_batch.is_empty() { self.bounds } else { (f32::NEG_INFINITY, f32::INFINITY) },
+            skips_self: self.spec.skips_self,
+        };
+        for product in &self.factored.products {
+            let add = |sums: &mut [f64], values: Vec<f64>| sums.iter_mut().zip(values).for_each(|(sum, v)| *sum += v);
+            match (&product.weight, outer(product, batch, &sums, (rows, columns))) {
+                (OfWeight::One, Outer::Rows(values)) => add(&mut update.offsets, values),
+                (OfWeight::Itself, Outer::Rows(values)) => add(&mut update.decays, values),
+                other => update.outers.push(other),
+            }
+        }
+        let band = (4 * GRAIN).div_ceil(columns);
+        let bands = self.matrix.values.par_chunks_mut(band * columns).enumerate();
+        let sane = bands.map_init(Scratch::default, |scratch, (index, weights)| {
+            apply(&update, index * band, columns, weights, scratch)
+        });
+        if sane.reduce(|| true, |a, b| a && b) { Ok(()) } else { self.check(batch.clocks[batch.clocks.len() - 1]) }
+    }
+
+    /// Runs `on_batch`, and then applies the bounds.
+    pub fn end_batch(&mut self, thresholds: &[f64], clock: Clock) -> Result<()> {
+        if self.on_batch.is_empty() {
+            return Ok(());
+        }
+        for step in &self.on_batch {
+            let mut next = vec![0.0; self.matrix.values.len()];
+            let table = (self.grid(), Moment::AfterBatch(thresholds, clock));
+            sweep(&table, &step.program, &mut |chunk, values| narrow(values, &mut next[chunk.range.clone()]));
+            self.matrix.values = next;
+            self.check(clock)?;
+        }
+        let (low, high) = self.bounds;
+        self.matrix.values.iter_mut().for_each(|weight| *weight = weight.clamp(low, high));
+        if self.spec.skips_self {
+            self.matrix.values.iter_mut().step_by(self.matrix.columns + 1).for_each(|weight| *weight = 0.0);
+        }
+        Ok(())
+    }
+
+    fn check(&self, clock: Clock) -> Result<()> {
+        let Some(at) = self.matrix.values.iter().position(|&weight| !is_sane(f64::from(weight))) else { return Ok(()) };
+        let (row, column) = (at / self.matrix.columns, at % self.matrix.columns);
+        let (pre, post) = if self.rows == Side::Pre { (row, column) } else { (column, row) };
+        let what = format!("`w` of the synapse {pre} → {post}");
+        Err(diverged(self.model, &self.spec.name, &what, f64::from(self.matrix.values[at]), clock.now))
+    }
+}
+
+fn outer<'a>(product: &Product, batch: &'a Batch, sums: &'a Sums, (rows, columns): (usize, usize)) -> Outer<'a> {
+    match (product.row.sample(batch, sums, rows), product.column.sample(batch, sums, columns)) {
+        (row, Sampled::Uniform(_)) => {
+            let mut totals = vec![0.0; rows];
+            row.add_totals(batch, &mut totals);
+            Outer::Rows(totals)
+        }
+        (Sampled::Uniform(scales), column) => {
+            let (mut totals, column) = (vec![0.0; columns], column.dense(batch, columns));
+            column
+                .iter_rows()
+                .zip(scales)
+                .for_each(|(values, scale)| add_scaled_inline(&mut totals, scale as f32, values));
+            Outer::Columns(totals)
+        }
+        (Sampled::Sparse(row), Sampled::Sparse(column)) => Outer::SparseSparse(row, column),
+        (Sampled::Sparse(row), Sampled::Dense(column)) => Outer::SparseDense(row, column),
+        (Sampled::Dense(row), column) => {
+            Outer::Full(Matrix::product(row.view().transpose(), column.dense(batch, columns).view()))
+        }
+    }
+}
+
+impl Outer<'_> {
+    #[inline(always)]
+    fn add_row(&self, batch: &Batch, row: usize, sum: &mut [f32]) {
+        let entries =
+            batch.by_neuron.of(row).iter().map(|&entry| (entry as usize, batch.trials[entry as usize] as usize));
+        match self {
+            Self::Rows(values) => sum.iter_mut().for_each(|sum| *sum += values[row] as f32),
+            Self::Columns(values) => add_scaled_inline(sum, 1.0, values),
+            Self::Full(matrix) => add_scaled_inline(sum, 1.0, matrix.row(row)),
+            Self::SparseDense(scales, matrix) => {
+                for (entry, trial) in entries {
+                    add_scaled_inline(sum, scales[entry], matrix.row(trial));
+                }
+            }
+            Self::SparseSparse(scales, values) => {
+                for (entry, trial) in entries {
+                    let (others, scale) = (batch.activity.entries(trial), scales[entry]);
+                    for (&column, value) in batch.activity.neurons[others.clone()].iter().zip(&values[others]) {
+                        sum[column as usize] += scale * value;
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Mixed<'_> {
+    #[inline(always)]
+    fn add_trial(&self, batch: &Batch, (row, trial): (usize, usize), weights: &[f32], scratch: &mut Scratch) {
+        let values =
+            self.program.over(&mut scratch.lanes, weights.len(), &mut |leaf, lanes| match self.sources[leaf] {
+                Some((source, true)) => Some(batch.value(source, trial, row)),
+                Some((source, false)) => batch.load(source, trial, lanes),
+                None => {
+                    widen(weights, lanes);
+                    None
+                }
+            });
+        scratch.change.iter_mut().zip(values).for_each(|(sum, value)| *sum += *value as f32);
+    }
+}
+
+vectorised! {
+    /// Updates the rows from `first` on, and tells whether all their weights are still sane.
+    fn apply(update: &Update, first: usize, columns: usize, band: &mut [f32], scratch: &mut Scratch) -> bool {
+        let (batch, (low, high)) = (update.batch, update.bounds);
+        let share = 1.0 / batch.clocks.len() as f64;
+        let mut largest = 0;
+        scratch.change.resize(columns, 0.0);
+        for (row, weights) in (first..).zip(band.chunks_mut(columns)) {
+            for (function, outer) in &update.outers {
+                if let OfWeight::One = function {
+                    outer.add_row(batch, row, &mut scratch.change);
+                    continue;
+                }
+                scratch.part.clear();
+                scratch.part.resize(columns, 0.0);
+                outer.add_row(batch, row, &mut scratch.part);
+                let factors = function.over(weights, &mut scratch.lanes, &mut scratch.unit);
+                for ((sum, part), &factor) in scratch.change.iter_mut().zip(&scratch.part).zip(factors) {
+                    *sum += part * factor as f32;
+                }
+            }
+            for mixed in &update.mixed {
+                if mixed.gated {
+                    for &entry in batch.by_neuron.of(row) {
+                        mixed.add_trial(batch, (row, batch.trials[entry as usize] as usize), weights, scratch);
+                    }
+                } else {
+                    (0..batch.clocks.len()).for_each(|trial| mixed.add_trial(batch, (row, trial), weights, scratch));
+                }
+            }
+            if let Some(arrivals) = update.arrivals {
+                arrivals.add_row(row, &mut scratch.change);
+            }
+            let (offset, decay) = (update.offsets[row] as f32, update.decays[row] as f32);
+            if update.skips_self {
+                scratch.change[row] = -offset;
+            }
+            for (weight, change) in weights.iter_mut().zip(&mut scratch.change) {
+                let next = *weight + (std::mem::take(change) + offset + decay * *weight) * share as f32;
+                // As bits, a NaN is larger than any number. A weight that is not sane is left for the message.
+                let size = next.abs().to_bits();
+                largest = largest.max(size);
+                let bounded = if next < low { low } else if next > high { high } else { next };
+                *weight = if size > (HUGE as f32).to_bits() { next } else { bounded };
+            }
+            if update.skips_self {
+                weights[row] = 0.0;
+            }
+        }
+        largest <= (HUGE as f32).to_bits()
+    }
+}

@@ -1,0 +1,259 @@
+//! What happens at one instant, and in which order.
+//!
+//! Sources fire. All arrivals that are due land together, as one wave. Then the neuron furthest
+//! above threshold fires, its zero-delay arrivals land as a wave of their own, and that repeats.
+
+use std::cmp::Reverse;
+
+use super::agenda::{Event, Flight, Id};
+use super::neurons::Cell;
+use super::plasticity::World;
+use super::{Queue, world};
+use crate::engine::{Sink, limits};
+use crate::model::Origin;
+use crate::network::Cells;
+use crate::rule::Handler;
+use crate::{Error, Result};
+
+impl Queue<'_> {
+    pub(super) fn work_through_instant(&mut self, sink: &mut dyn Sink) -> Result<()> {
+        let events = std::mem::take(&mut self.instant.events);
+        for &event in &events {
+            match event {
+                Event::Neuron(id) => {
+                    let cell = self.touch(id);
+                    // Exactly, so that rounding neither loses the spike nor decides a tie.
+                    if cell.crossing {
+                        cell.u = cell.threshold;
+                    }
+                }
+                Event::Input => self.next_input(),
+                Event::Source(population) => self.fire_source(population, sink),
+                Event::Flight(flight) => self.fly(flight),
+            }
+        }
+        self.instant.events = events;
+        self.land()?;
+        if !self.instant.fired.is_empty() {
+            for index in 0..self.instant.fired.len() {
+                self.trigger_incoming(self.instant.fired[index]);
+            }
+            self.learn(Handler::Post)?;
+            self.instant.fired.clear();
+        }
+        for index in 0..self.instant.touched.len() {
+            self.test(self.instant.touched[index]);
+        }
+        while let Some((excess, Reverse(id))) = self.instant.above.pop() {
+            // The entry is stale if the potential has moved since.
+            if self.excess(id) == Some(excess) {
+                self.fire(id, sink)?;
+            }
+        }
+        self.instant.fired.clear();
+        self.renew();
+        Ok(())
+    }
+
+    /// Brings a neuron up to now, and notes that its next spike must be predicted again.
+    #[inline]
+    pub(super) fn touch(&mut self, id: Id) -> &mut Cell {
+        let cell = self.populations[id.0 as usize].advance(id.1 as usize, self.clock.now);
+        if !std::mem::replace(&mut cell.touched, true) {
+            self.instant.touched.push(id);
+        }
+        cell
+    }
+
+    pub(super) fn renew(&mut self) {
+        for id in self.instant.touched.drain(..) {
+            let neurons = &mut self.populations[id.0 as usize];
+            let cell = &mut neurons.cells[id.1 as usize];
+            cell.touched = false;
+            let was_queued = std::mem::take(&mut cell.queued);
+            match neurons.predict(id.1 as usize) {
+                Some(time) => self.agenda.schedule(Event::Neuron(id), time),
+                None if was_queued => self.agenda.cancel(Event::Neuron(id)),
+                None => {}
+            }
+        }
+    }
+
+    fn next_input(&mut self) {
+        let (Some(stimulus), Some(hold)) = (self.stimulus, self.model.input.as_ref().and_then(|input| input.hold))
+        else {
+            return;
+        };
+        self.input.copy_from_slice(stimulus.samples.row(stimulus.pick(self.shown)));
+        self.shown += 1;
+        self.agenda.schedule(Event::Input, self.shown as f64 * hold);
+        for population in 0..self.populations.len() {
+            if self.model.projections.iter().any(|p| p.from == Origin::Input && p.to == population) {
+                (0..self.populations[population].cells.len()).for_each(|i| self.feed((population as u32, i as u32)));
+            }
+        }
+    }
+
+    pub(super) fn schedule_source(&mut self, population: usize) {
+        if let Cells::Spikes(spikes) = &self.network.populations[population]
+            && let Some(&time) = spikes.times.get(self.cursors[population])
+        {
+            self.agenda.schedule(Event::Source(population as u32), time);
+        }
+    }
+
+    fn fire_source(&mut self, population: u32, sink: &mut dyn Sink) {
+        let index = population as usize;
+        if let Cells::Spikes(spikes) = &self.network.populations[index] {
+            while spikes.times.get(self.cursors[index]) == Some(&self.clock.now) {
+                let id = (population, spikes.neurons[self.cursors[index]]);
+                self.cursors[index] += 1;
+                self.count(id, sink);
+                self.launch(id);
+            }
+        }
+        self.schedule_source(index);
+    }
+
+    fn count(&mut self, id: Id, sink: &mut dyn Sink) {
+        let neurons = &mut self.populations[id.0 as usize];
+        let count = &mut neurons.counts[id.1 as usize];
+        *count = count.saturating_add(1);
+        neurons.total += 1;
+        self.instant.fired.push(id);
+        sink.spike(id.0 as usize, self.clock.now, id.1);
+    }
+
+    fn fire(&mut self, id: Id, sink: &mut dyn Sink) -> Result<()> {
+        let (population, now) = (id.0 as usize, self.clock.now);
+        if !self.populations[population].allowance.spend(now) {
+            return Err(self.cascade().unwrap_or_else(|| limits::runaway(self.model, population, now)));
+        }
+        self.count(id, sink);
+        self.trigger_incoming(id);
+        self.learn(Handler::Post)?;
+        let relearned =
+            |p: &crate::model::Projection| p.from == Origin::Input && p.to == population && p.rule.immediate;
+        if self.model.projections.iter().any(|p| relearned(p) && !p.rule.on(Handler::Post).is_empty()) {
+            self.feed(id);
+        }
+        self.populations[population].reset(id.1 as usize, now);
+        self.launch(id);
+        self.land()?;
+        self.test(id);
+        Ok(())
+    }
+
+    /// Sends a spike into every projection that leaves its population.
+    fn launch(&mut self, (population, source): Id) {
+        for projection in 0..self.projections.len() as u32 {
+            if self.model.projections[projection as usize].from == Origin::Population(population as usize) {
+                self.flights += 1;
+                self.fly(Flight {
+                    number: self.flights,
+                    projection,
+                    source,
+                    reached: 0,
+                    fired: self.clock.now.to_bits(),
+                });
+            }
+        }
+    }
+
+    /// Passes a spike on at the synapses that it reaches now, and queues it for the rest.
+    fn fly(&mut self, flight: Flight) {
+        let (index, now) = (flight.projection as usize, self.clock.now);
+        let synapses = &self.projections[index];
+        let (neurons, learns) = (&mut self.populations[synapses.spec.to], self.rules[index].has(Handler::Pre));
+        let outgoing = synapses.groups[0].of(flight.source as usize);
+        for (reached, &synapse) in (0..).zip(outgoing).skip(flight.reached as usize) {
+            let arrival = f64::from_bits(flight.fired) + synapses.delay.get(synapse as usize);
+            if arrival > now {
+                return self.agenda.schedule(Event::Flight(Flight { reached, ..flight }), arrival);
+            }
+            if learns {
+                self.instant.triggered[index].push(synapse);
+            }
+            let weight = synapses.spec.sign() * synapses.weight[synapse as usize];
+            if neurons.lif.is_none() || weight == 0.0 {
+                continue;
+            }
+            let target = synapses.ends[1][synapse as usize];
+            let (id, cell) = ((synapses.spec.to as u32, target), neurons.advance(target as usize, now));
+            if !std::mem::replace(&mut cell.touched, true) {
+                self.instant.touched.push(id);
+            }
+            match synapses.channel {
+                Some(channel) => neurons.currents[target as usize * neurons.taus.len() + channel] += weight,
+                None if now < cell.release => {}
+                None => {
+                    cell.pending += weight;
+                    self.instant.hit.push(id);
+                }
+            }
+        }
+    }
+
+    /// Ends a wave: its synapses learn from the potentials before it, and then its jumps take effect.
+    fn land(&mut self) -> Result<()> {
+        self.learn(Handler::Pre)?;
+        while let Some(id) = self.instant.hit.pop() {
+            let cell = &mut self.populations[id.0 as usize].cells[id.1 as usize];
+            if cell.pending != 0.0 {
+                cell.u += std::mem::take(&mut cell.pending);
+                self.test(id);
+            }
+        }
+        Ok(())
+    }
+
+    fn trigger_incoming(&mut self, (population, neuron): Id) {
+        for (index, synapses) in self.projections.iter().enumerate() {
+            if synapses.spec.to == population as usize && self.rules[index].has(Handler::Post) {
+                self.instant.triggered[index].extend(synapses.groups[1].of(neuron as usize));
+            }
+        }
+    }
+
+    fn learn(&mut self, handler: Handler) -> Result<()> {
+        for (index, triggered) in self.instant.triggered.iter_mut().enumerate() {
+            if !triggered.is_empty() {
+                self.rules[index].on_event(handler, &mut self.projections[index], triggered, world!(self))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The bits of how far a neuron is above threshold, if it can fire now.
+    #[inline]
+    fn excess(&self, (population, neuron): Id) -> Option<u64> {
+        let cell = &self.populations[population as usize].cells[neuron as usize];
+        (cell.u >= cell.threshold && self.clock.now >= cell.release).then(|| (cell.u - cell.threshold + 0.0).to_bits())
+    }
+
+    #[inline]
+    fn test(&mut self, id: Id) {
+        if let Some(excess) = self.excess(id) {
+            self.instant.above.push((excess, Reverse(id)));
+        }
+    }
+
+    /// The error for neurons that keep firing without time passing, if that is what has happened.
+    fn cascade(&mut self) -> Option<Error> {
+        let fired = &mut self.instant.fired;
+        fired.sort_unstable();
+        let looping: Vec<Id> =
+            fired.chunk_by(PartialEq::eq).filter(|same| same.len() > 10).map(|same| same[0]).collect();
+        let name =
+            |&(population, neuron): &Id| format!("{}[{neuron}]", self.model.populations[population as usize].name);
+        let names = looping.iter().take(8).map(name).collect::<Vec<_>>().join(", ");
+        let more = if looping.len() > 8 { format!(" and {} more", looping.len() - 8) } else { String::new() };
+        (!looping.is_empty()).then(|| {
+            Error::Diverged(format!(
+                "{}: an endless cascade at {} ms: {names}{more} fire again and again while no time passes. \
+                 Give them a refractory period, or their synapses a delay.",
+                self.model.source.name, self.clock.now
+            ))
+        })
+    }
+}

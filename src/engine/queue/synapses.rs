@@ -1,0 +1,108 @@
+//! The state of one projection in the event queue.
+
+use crate::groups::Groups;
+use crate::model::Projection;
+use crate::network::{self, Layout, Values};
+use crate::rule::Var;
+use crate::state::{Numbers, Variable};
+
+/// Synapses are numbered in the order of their slots, with no gap for a missing autapse.
+pub struct Synapses<'a> {
+    pub spec: &'a Projection,
+    pub layout: &'a Layout,
+    /// The neuron at each end, by [`crate::rule::Side`].
+    pub ends: [Vec<u32>; 2],
+    /// The synapses of each neuron at each end. Outgoing ones are sorted by delay.
+    pub groups: [Groups; 2],
+    pub delay: Values,
+    pub weight: Vec<f64>,
+    /// The changes to the weight that wait for the batch's end.
+    pub change: Vec<f64>,
+    /// `[variable][synapse]`.
+    pub own: Vec<Vec<f64>>,
+    /// The moment at which each synapse's traces hold. Empty without traces.
+    pub stamps: Vec<f64>,
+    /// Which of the target's currents a spike feeds, if it is not a jump.
+    pub channel: Option<usize>,
+}
+
+impl<'a> Synapses<'a> {
+    pub fn new(spec: &'a Projection, wired: &'a network::Synapses, taus: &[f64]) -> Self {
+        let layout = &wired.layout;
+        let (mut pre, mut post, mut weight, mut delay) = (vec![], vec![], vec![], vec![]);
+        layout.for_each(|slot, source, target| {
+            pre.push(source as u32);
+            post.push(target as u32);
+            weight.push(wired.weight.get(slot));
+            delay.extend(wired.delay.same().is_none().then(|| wired.delay.get(slot)));
+        });
+        let mut groups = [Groups::new(&pre, layout.sources), Groups::new(&post, layout.targets)];
+        if !delay.is_empty() {
+            groups[0].sort_by(|synapse| delay[synapse]);
+        }
+        let each = |needed: bool| vec![0.0; if needed { weight.len() } else { 0 }];
+        Self {
+            spec,
+            layout,
+            ends: [pre, post],
+            groups,
+            delay: wired.delay.same().map_or(Values::Each(delay), Values::Same),
+            change: each(spec.learns() && !spec.rule.immediate),
+            own: spec.own.iter().map(|own| vec![own.initial; weight.len()]).collect(),
+            stamps: each(spec.own.iter().any(|own| own.tau.is_some())),
+            channel: taus.iter().position(|&tau| Some(tau) == spec.tau_syn),
+            weight,
+        }
+    }
+
+    /// Clears the traces, as a trial begins.
+    pub fn restart(&mut self, now: f64) {
+        self.stamps.fill(now);
+        let traces = self.own.iter_mut().zip(&self.spec.own).filter(|(_, own)| own.tau.is_some());
+        traces.for_each(|(values, _)| values.fill(0.0));
+    }
+
+    #[inline]
+    pub fn own_at(&self, variable: usize, synapse: usize, now: f64) -> f64 {
+        let value = self.own[variable][synapse];
+        match self.spec.own[variable].tau {
+            Some(tau) if value != 0.0 && self.stamps[synapse] != now => {
+                value * ((self.stamps[synapse] - now) / tau).exp()
+            }
+            _ => value,
+        }
+    }
+
+    /// Brings the traces of one synapse up to `now`, so that they can be written.
+    #[inline]
+    pub fn catch_up(&mut self, synapse: usize, now: f64) {
+        if !self.stamps.is_empty() {
+            for variable in 0..self.own.len() {
+                self.own[variable][synapse] = self.own_at(variable, synapse, now);
+            }
+            self.stamps[synapse] = now;
+        }
+    }
+
+    #[inline]
+    pub fn slot_mut(&mut self, target: Var, synapse: usize) -> &mut f64 {
+        match target {
+            Var::Own(variable) => &mut self.own[variable][synapse],
+            _ => &mut self.weight[synapse],
+        }
+    }
+
+    pub fn variables(&self, now: f64) -> Vec<Variable> {
+        let variable = |name: &str, value: &dyn Fn(usize) -> f64| {
+            let (mut values, mut synapse) = (vec![0.0; self.layout.slots()], 0);
+            self.layout.for_each(|slot, _, _| {
+                values[slot] = value(synapse);
+                synapse += 1;
+            });
+            Variable { name: name.into(), shape: self.layout.shape(), numbers: Numbers::Double(values) }
+        };
+        let own = self.spec.own.iter().enumerate();
+        let own = own.map(|(index, own)| variable(&own.name, &|synapse| self.own_at(index, synapse, now)));
+        std::iter::once(variable("w", &|synapse| self.weight[synapse])).chain(own).collect()
+    }
+}

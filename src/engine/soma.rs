@@ -1,0 +1,66 @@
+//! Threshold rules, run one neuron at a time.
+
+use super::compiled::{Clock, Step, compile};
+use super::limits::{diverged, is_sane};
+use crate::Result;
+use crate::model::{Lif, Model};
+use crate::network::Values;
+use crate::rule::{Field, Handler, Leaf, Var};
+
+/// The threshold rule of one population.
+pub struct Soma<'a> {
+    model: &'a Model,
+    population: usize,
+    lif: &'a Lif<Values>,
+    on_trial: Vec<Step>,
+    on_batch: Vec<Step>,
+    /// The changes that wait for the batch's end.
+    pub change: Vec<f64>,
+    stack: Vec<f64>,
+}
+
+impl<'a> Soma<'a> {
+    /// Nothing if the thresholds do not learn.
+    pub fn new(model: &'a Model, population: usize, lif: &'a Lif<Values>) -> Option<Self> {
+        let spec = &model.populations[population];
+        let [on_trial, on_batch] = [Handler::Trial, Handler::Batch].map(|handler| compile(&spec.rule, handler));
+        let change = vec![0.0; spec.size];
+        (!spec.rule.is_empty()).then_some(Self { model, population, lif, on_trial, on_batch, change, stack: vec![] })
+    }
+
+    /// The threshold of `neuron` after a trial, of which `read` tells.
+    pub fn end_trial(&mut self, neuron: usize, clock: Clock, read: impl Fn(Field) -> f64) -> Result<f64> {
+        let mut threshold = read(Field::Threshold);
+        for step in &self.on_trial {
+            let value = evaluate(step, &mut self.stack, threshold, clock, &read);
+            if step.deferred { self.change[neuron] += value } else { threshold = value }
+        }
+        self.settle(neuron, threshold, clock)
+    }
+
+    /// The threshold of `neuron` after a batch of `trials`.
+    pub fn end_batch(&mut self, neuron: usize, threshold: f64, trials: usize, clock: Clock) -> Result<f64> {
+        let mut threshold = threshold + std::mem::take(&mut self.change[neuron]) / trials as f64;
+        for step in &self.on_batch {
+            threshold = evaluate(step, &mut self.stack, threshold, clock, &|_| f64::NAN);
+        }
+        self.settle(neuron, threshold, clock)
+    }
+
+    fn settle(&self, neuron: usize, threshold: f64, clock: Clock) -> Result<f64> {
+        if is_sane(threshold) {
+            return Ok(threshold.max(self.lif.floor(neuron)));
+        }
+        let name = &self.model.populations[self.population].name;
+        Err(diverged(self.model, name, &format!("the threshold of neuron {neuron}"), threshold, clock.now))
+    }
+}
+
+fn evaluate(step: &Step, stack: &mut Vec<f64>, threshold: f64, clock: Clock, read: &impl Fn(Field) -> f64) -> f64 {
+    step.program.once(stack, |leaf, _| match *leaf {
+        Leaf::Var(Var::THRESHOLD) => threshold,
+        Leaf::Var(Var::Neuron(_, field)) => read(field),
+        Leaf::Var(var) => clock.read(var),
+        Leaf::Sum(..) => f64::NAN,
+    })
+}
