@@ -1,0 +1,43 @@
+//! Receptive fields as pictures, and how much of the patch they cover.
+
+use super::statistics::median;
+use crate::Result;
+use crate::matrix::Matrix;
+use crate::recording::Recording;
+
+/// One square picture per neuron.
+pub struct Fields {
+    pub side: usize,
+    /// `[neuron, pixel]`.
+    pub pixels: Matrix,
+}
+
+impl Fields {
+    /// The last feedforward weights in pixel space, if the input was images.
+    pub fn of(recording: &Recording) -> Result<Option<Self>> {
+        let (Some(projection), Some(encoding)) = (recording.model.feedforward(), recording.encoding()?) else {
+            return Ok(None);
+        };
+        let weights = recording.weight_matrix(projection)?;
+        Ok(encoding.patch.map(|side| Self { side, pixels: Matrix::product(weights.view(), encoding.basis.view()) }))
+    }
+
+    pub fn median_extent(&self) -> Option<f64> {
+        median(self.pixels.iter_rows().map(extent))
+    }
+}
+
+/// The share of the pixels that a field covers: `1 / (pixels · Σ e²)`, where `e` is each pixel's
+/// share of the energy. White noise gives 1/3.
+pub fn extent(field: &[f32]) -> f64 {
+    let power = |exponent| field.iter().map(|&pixel| f64::from(pixel).powi(exponent)).sum::<f64>();
+    power(2).powi(2) / (field.len() as f64 * power(4))
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn extent_is_the_share_of_equal_pixels() {
+        assert_eq!(super::extent(&[2.0, -2.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0]), 0.25);
+    }
+}

@@ -1,0 +1,6 @@
+//! Measures of what a network does and what it has learned.
+
+pub mod code;
+pub mod fields;
+pub mod overview;
+pub mod statistics;

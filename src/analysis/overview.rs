@@ -1,0 +1,120 @@
+//! The facts about a recording that `run`, `info` and the report all give.
+
+use serde::Serialize;
+
+use super::fields::Fields;
+use crate::Result;
+use crate::recording::{Curves, Recording, h5};
+use crate::rule::Locality;
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Overview {
+    pub model: String,
+    pub locality: Locality,
+    pub seed: u64,
+    pub engine: String,
+    pub format_version: u32,
+    pub version: String,
+    pub duration_ms: f64,
+    pub trials: u64,
+    /// Those that neurons fired, recorded or not.
+    pub spikes: u64,
+    /// How many batches or stretches are kept in full.
+    pub kept: usize,
+    pub populations: Vec<PopulationFacts>,
+    pub projections: Vec<ProjectionFacts>,
+    #[serde(flatten)]
+    pub measures: Measures,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct PopulationFacts {
+    pub name: String,
+    pub size: usize,
+    pub spikes: u64,
+    pub recorded_spikes: u64,
+    pub rate_hz: f64,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct ProjectionFacts {
+    pub name: String,
+    pub from: String,
+    pub to: String,
+    pub synapses: usize,
+    pub learns: bool,
+}
+
+/// Where learning ended. What does not apply to a model is left out.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Measures {
+    /// Spikes per neuron and trial.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mean_count: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub correlation: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub reconstruction_error: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub extent: Option<f64>,
+}
+
+impl Measures {
+    /// Each measure that applies: its name, its value, and what it means.
+    pub fn listed(&self) -> Vec<(&'static str, String, &'static str)> {
+        let all = [
+            ("mean count", self.mean_count, "spikes per neuron and trial, at the end"),
+            ("reconstruction error", self.reconstruction_error, "share of the input's variance, with the best gain"),
+            ("field extent", self.extent, "median share of the patch; noise covers 0.33"),
+        ];
+        all.into_iter().filter_map(|(name, value, meaning)| Some((name, format!("{:.3}", value?), meaning))).collect()
+    }
+}
+
+pub fn curve<'a>(curves: &'a Curves, name: &str) -> Option<&'a [f64]> {
+    curves.iter().find(|(known, _)| known == name).map(|(_, values)| &values[..])
+}
+
+impl Overview {
+    pub fn of(recording: &Recording) -> Result<Self> {
+        let (model, time, curves) = (&recording.model, recording.time()?, recording.curves()?);
+        let mut populations = Vec::new();
+        for (index, population) in model.populations.iter().enumerate() {
+            let ((spikes, recorded_spikes), size) = (recording.spike_counts(index)?, population.size);
+            let rate_hz = 1000.0 * spikes as f64 / (size as f64 * time);
+            populations.push(PopulationFacts { name: population.name.clone(), size, spikes, recorded_spikes, rate_hz });
+        }
+        let mut projections = Vec::new();
+        for (index, projection) in model.projections.iter().enumerate() {
+            projections.push(ProjectionFacts {
+                name: projection.name.clone(),
+                from: model.origin_name(projection.from).into(),
+                to: model.populations[projection.to].name.clone(),
+                synapses: recording.layout(index)?.synapses(),
+                learns: projection.learns(),
+            });
+        }
+        let last = |name| curve(&curves, name)?.last().copied().filter(|value| value.is_finite());
+        let neurons = populations.iter().zip(&model.populations).filter(|(_, spec)| spec.lif().is_some());
+        Ok(Self {
+            model: model.name.clone(),
+            locality: model.locality(),
+            seed: model.seed,
+            engine: recording.attribute("engine")?,
+            format_version: recording.read(|file| h5::get(file, "format_version"))?,
+            version: recording.attribute("version")?,
+            duration_ms: time,
+            trials: model.schedule.trials().map_or(0, |trials| (time / trials.trial).round() as u64),
+            spikes: neurons.map(|(facts, _)| facts.spikes).sum(),
+            kept: recording.kept()?.len(),
+            populations,
+            projections,
+            measures: Measures {
+                mean_count: last("rate"),
+                correlation: last("correlation"),
+                reconstruction_error: last("error"),
+                extent: Fields::of(recording)?.and_then(|fields| fields.median_extent()),
+            },
+        })
+    }
+}

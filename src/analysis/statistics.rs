@@ -1,0 +1,33 @@
+//! Summaries of lists of numbers.
+
+/// The value below which `share` of the finite values lie, interpolated. `None` if there are none.
+pub fn quantile(values: impl IntoIterator<Item = f64>, share: f64) -> Option<f64> {
+    let mut values: Vec<f64> = values.into_iter().filter(|value| value.is_finite()).collect();
+    let place = share * values.len().checked_sub(1)? as f64;
+    let (_, &mut low, above) = values.select_nth_unstable_by(place as usize, f64::total_cmp);
+    let high = above.iter().copied().reduce(f64::min).unwrap_or(low);
+    Some(low + (high - low) * place.fract())
+}
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> Option<f64> {
+    quantile(values, 0.5)
+}
+
+/// The least and the greatest finite value.
+pub fn extremes(values: impl IntoIterator<Item = f64>) -> Option<(f64, f64)> {
+    let finite = values.into_iter().filter(|value| value.is_finite());
+    finite.map(|value| (value, value)).reduce(|(low, high), (value, _)| (low.min(value), high.max(value)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantiles_interpolate_as_numpy_does() {
+        assert_eq!(median([4.0, 1.0, f64::NAN, 3.0, 2.0]), Some(2.5));
+        assert_eq!(quantile([10.0, 0.0, 20.0], 0.25), Some(5.0));
+        assert_eq!(quantile([10.0, 0.0, 20.0], 1.0), Some(20.0));
+        assert_eq!(median([]), None);
+    }
+}

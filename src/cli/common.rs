@@ -1,0 +1,124 @@
+//! What the subcommands share.
+
+use std::io::{ErrorKind, Write};
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::Value;
+
+use crate::error::InFile;
+use crate::progress::Progress;
+use crate::{Error, Locality, Model, Result};
+
+/// The result of a subcommand, in both forms.
+pub struct Outcome {
+    text: String,
+    json: Value,
+    /// Whether every requirement was met.
+    met: bool,
+}
+
+impl Outcome {
+    pub fn new(text: String, json: Value) -> Self {
+        Self { text, json, met: true }
+    }
+
+    pub fn requiring(self, met: bool) -> Self {
+        Self { met, ..self }
+    }
+
+    pub fn print(self, as_json: bool) -> Result<bool> {
+        let text = if as_json { format!("{:#}\n", self.json) } else { self.text };
+        match std::io::stdout().write_all(text.as_bytes()) {
+            Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::file("standard output", cause)),
+            _ => Ok(self.met),
+        }
+    }
+}
+
+/// The keys of all these objects in one.
+pub fn merged<const N: usize>(objects: [Value; N]) -> Value {
+    let keys =
+        objects.into_iter().filter_map(|object| if let Value::Object(keys) = object { Some(keys) } else { None });
+    Value::Object(keys.flatten().collect())
+}
+
+/// Changes to a model file that hold for one command.
+#[derive(Clone, Default, clap::Args)]
+pub struct Overrides {
+    /// Images, a folder of them or a matrix, in place of the model's `input.data`
+    #[arg(long, value_name = "PATH")]
+    pub data: Option<PathBuf>,
+    /// Override a key of the model file, as in `--set run.batches=500`
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    /// The seed of all random numbers [default: the model's, or 0]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+}
+
+impl Overrides {
+    /// All of them as `KEY=VALUE`.
+    pub fn settings(&self) -> Result<Vec<String>> {
+        let mut settings = Vec::new();
+        if let Some(data) = &self.data {
+            // A path in the model is relative to the model, and this one to where the user stands.
+            let path = if data.to_string_lossy().starts_with("builtin:") {
+                data.clone()
+            } else {
+                std::path::absolute(data).in_file(data)?
+            };
+            let text = path.to_str().ok_or("the name is not valid Unicode").in_file(data)?;
+            settings.push(format!("input.data={}", toml_edit::Value::from(text)));
+        }
+        settings.extend(self.set.iter().cloned().chain(self.seed.map(|seed| format!("seed={seed}"))));
+        Ok(settings)
+    }
+
+    pub fn load(&self, model: &str) -> Result<Model> {
+        let loaded = Model::load(model, &self.settings()?.iter().map(String::as_str).collect::<Vec<_>>())?;
+        if self.data.is_some() && !loaded.projections.iter().any(|p| p.from.population().is_none()) {
+            return Err(Error::file(model, "--data has no effect: nothing in this model reads analog input"));
+        }
+        Ok(loaded)
+    }
+}
+
+pub fn locality() -> impl TypedValueParser<Value = Locality> {
+    let names = Locality::ALL.map(Locality::name);
+    PossibleValuesParser::new(names)
+        .try_map(|name| Locality::ALL.into_iter().find(|class| class.name() == name).ok_or("unknown"))
+}
+
+pub fn threads() -> impl TypedValueParser<Value = usize> {
+    clap::value_parser!(u16).range(1..=1024).map(usize::from)
+}
+
+/// A progress bar on standard error, if that is a terminal.
+pub struct Bar(ProgressBar);
+
+impl Bar {
+    pub fn new() -> Self {
+        let style = ProgressStyle::with_template("{msg:>16} {wide_bar:.cyan/dim} {percent:>3}%  {eta} left ");
+        Self(ProgressBar::no_length().with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar())))
+    }
+}
+
+impl Progress for Bar {
+    fn stage(&self, name: &str, total: u64) {
+        self.0.set_length(total);
+        self.0.reset();
+        self.0.set_message(name.to_owned());
+    }
+
+    fn advance(&self, units: u64) {
+        self.0.inc(units);
+    }
+}
+
+impl Drop for Bar {
+    fn drop(&mut self) {
+        self.0.finish_and_clear();
+    }
+}

@@ -1,0 +1,61 @@
+//! `spikelocal info`.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::common::Outcome;
+use crate::analysis::overview::{Overview, PopulationFacts, ProjectionFacts};
+use crate::words::{columns, counted, duration, grouped, rounded};
+use crate::{Recording, Result};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[arg(value_name = "FILE.h5", help = "The recording")]
+    recording: PathBuf,
+}
+
+pub fn execute(arguments: Arguments) -> Result<Outcome> {
+    let recording = Recording::open(&arguments.recording)?;
+    let overview = Overview::of(&recording)?;
+    let Overview { model, seed, engine, version, format_version, kept, .. } = &overview;
+    let mut text =
+        format!("{model}, seed {seed}, on the {engine} engine of spikelocal {version} (format {format_version})\n");
+    text += &format!("{}\n", recording.model.verdict().sentence());
+    text += &match recording.model.schedule.trials() {
+        Some(trials) => {
+            let (length, batches) = (duration(trials.trial), counted(overview.trials / trials.batch as u64, "batch"));
+            format!("{} of {length} in {batches}, {kept} of them kept in full.\n", counted(overview.trials, "trial"))
+        }
+        None => {
+            format!("{} in one run, with {} kept in full.\n", duration(overview.duration_ms), counted(*kept, "stretch"))
+        }
+    };
+    let population = |p: &PopulationFacts| {
+        vec![p.name.clone(), grouped(p.size), grouped(p.spikes), grouped(p.recorded_spikes), rounded(p.rate_hz, 3)]
+    };
+    text += &table(&["population", "neurons", "spikes", "recorded", "Hz"], overview.populations.iter().map(population));
+    let projection = |p: &ProjectionFacts| {
+        vec![
+            p.name.clone(),
+            format!("{} → {}", p.from, p.to),
+            grouped(p.synapses),
+            if p.learns { "yes" } else { "no" }.into(),
+        ]
+    };
+    text += &table(&["projection", "joins", "synapses", "learns"], overview.projections.iter().map(projection));
+    if !overview.measures.listed().is_empty() {
+        text += &format!("\n{}", measures(&overview));
+    }
+    Ok(Outcome::new(text, json!(overview)))
+}
+
+fn table(header: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
+    let rows: Vec<_> = std::iter::once(header.iter().map(|&name| name.into()).collect()).chain(rows).collect();
+    if rows.len() > 1 { format!("\n{}", columns(&rows, 2)) } else { String::new() }
+}
+
+pub fn measures(overview: &Overview) -> String {
+    let row = |(name, value, meaning): (&str, String, &str)| vec![name.into(), value, meaning.into()];
+    columns(&overview.measures.listed().into_iter().map(row).collect::<Vec<_>>(), 2)
+}

@@ -1,0 +1,81 @@
+//! The command line. Each subcommand takes arguments, calls the library, and prints text or JSON.
+
+mod check;
+mod common;
+mod info;
+mod models;
+mod raster;
+mod report;
+mod run;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::{Error, Result};
+use common::Outcome;
+
+const AFTER_HELP: &str = "\
+Start with:  spikelocal run sailnet --report
+
+Exit status: 0 fine, 1 a requirement is not met, 2 bad input or another failure.";
+
+/// An event-driven spiking simulator that shows whether a learning rule is local
+#[derive(Parser)]
+#[command(name = "spikelocal", version, after_help = AFTER_HELP, max_term_width = 100)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Print one JSON object in place of text
+    #[arg(long, global = true, display_order = 100)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Simulate a model and record it to HDF5
+    Run(run::Arguments),
+    /// Derive the locality class of a model from the text of its rules
+    Check(check::Arguments),
+    /// Write an HTML page about a recording
+    Report(report::Arguments),
+    /// Draw spikes as a PNG or SVG
+    Raster(raster::Arguments),
+    /// Summarise a recording
+    Info(info::Arguments),
+    /// List the built-in models, or print one to start your own from
+    Models(models::Arguments),
+    /// Print a completion script for your shell
+    Completions { shell: clap_complete::Shell },
+}
+
+impl Command {
+    fn execute(self) -> Result<Outcome> {
+        match self {
+            Self::Run(arguments) => run::execute(arguments),
+            Self::Check(arguments) => check::execute(arguments),
+            Self::Report(arguments) => report::execute(arguments),
+            Self::Raster(arguments) => raster::execute(arguments),
+            Self::Info(arguments) => info::execute(arguments),
+            Self::Models(arguments) => models::execute(arguments),
+            Self::Completions { shell } => {
+                let mut script = Vec::new();
+                clap_complete::generate(shell, &mut Cli::command(), "spikelocal", &mut script);
+                let script = String::from_utf8_lossy(&script).into_owned();
+                Ok(Outcome::new(script.clone(), serde_json::json!({ "script": script })))
+            }
+        }
+    }
+}
+
+/// The whole of the binary. It is no part of the library's interface.
+pub fn command_line() -> ExitCode {
+    let cli = Cli::parse();
+    match cli.command.execute().and_then(|outcome| outcome.print(cli.json)) {
+        Ok(met) => ExitCode::from(u8::from(!met)),
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::from(if matches!(error, Error::Promise(_)) { 1 } else { 2 })
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The `spikelocal` command.
+
+fn main() -> std::process::ExitCode {
+    spikelocal::command_line()
+}

@@ -1,0 +1,32 @@
+//! The HDF5 file that holds a run. `docs/recording.md` gives its layout.
+
+pub mod h5;
+mod read;
+mod spike_log;
+mod wiring;
+mod write;
+
+pub use read::Recording;
+pub use write::{Snapshot, Writer};
+
+/// Raised whenever an older reader would misread a newer file.
+pub const FORMAT_VERSION: u32 = 1;
+
+/// A batch, or a stretch of a continuous run.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Period {
+    pub index: u64,
+    /// In ms. The period holds `start` and not `stop`.
+    pub start: f64,
+    pub stop: f64,
+}
+
+impl Period {
+    /// Where the period is, if it is kept. The names sort as the indices do.
+    pub fn path(&self) -> String {
+        format!("kept/{:010}", self.index)
+    }
+}
+
+/// Measures taken over the run, by name. All have the same length.
+pub type Curves = Vec<(String, Vec<f64>)>;

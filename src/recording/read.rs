@@ -1,0 +1,203 @@
+//! Reads a recording.
+
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use hdf5::{Dataset, File};
+
+use super::{Curves, FORMAT_VERSION, Period, h5, wiring};
+use crate::error::{InFile, suggest};
+use crate::matrix::Matrix;
+use crate::model::Model;
+use crate::network::Layout;
+use crate::source::Source;
+use crate::spikes::Spikes;
+use crate::stimulus::Encoding;
+use crate::{Error, Result};
+
+/// A recording that is open for reading.
+#[derive(Debug)]
+pub struct Recording {
+    pub(crate) path: PathBuf,
+    pub(crate) file: File,
+    pub(crate) model: Model,
+    /// How many channels the analog input has.
+    pub(crate) inputs: usize,
+}
+
+impl Recording {
+    /// Opens a recording made by this release or any earlier one.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let file = h5::open(path)?;
+        let foreign = |_| "this HDF5 file is not a spikelocal recording: it has no `format_version`";
+        let version: u32 = h5::get(&file, "format_version").map_err(foreign).in_file(path)?;
+        if !(1..=FORMAT_VERSION).contains(&version) {
+            let cause = format!("the recording has format {version}, and this release reads up to {FORMAT_VERSION}");
+            return Err(Error::file(path, cause));
+        }
+        let stored = h5::dataset(&file, "model").in_file(path)?;
+        let source = Source { name: format!("{}:/model", path.display()), text: h5::text(&stored).in_file(path)? };
+        let name = h5::get_text(&stored, "name").unwrap_or_else(|_| "model".into());
+        let mut model = Model::from_source(&name, source, Path::new(""))?;
+        model.seed = h5::get(&file, "seed").in_file(path)?;
+        let basis = model.input.as_ref().map(|_| h5::dataset(&file, "input/basis")).transpose().in_file(path)?;
+        let inputs = basis.and_then(|basis| basis.shape().first().copied()).unwrap_or(0);
+        Ok(Self { path: path.into(), file, model, inputs })
+    }
+
+    /// The model that was run, with its overrides applied.
+    pub fn model(&self) -> &Model {
+        &self.model
+    }
+
+    /// The recorded spikes of `population` in the order of firing: the time in ms, and the neuron.
+    pub fn spikes(&self, population: &str) -> Result<Vec<(f64, u32)>> {
+        let index = self.position(population, self.model.populations.iter().map(|p| p.name.as_str()))?;
+        Ok(self.spikes_between(index, 0.0..f64::INFINITY)?.iter().collect())
+    }
+
+    /// The last weights of `projection`: `[post, pre]` row by row if it is all to all, else by edge.
+    pub fn weights(&self, projection: &str) -> Result<Vec<f64>> {
+        let index = self.position(projection, self.model.projections.iter().map(|p| p.name.as_str()))?;
+        self.read(|file| h5::read_all(&h5::dataset(file, &format!("final/{}/w", self.model.projections[index].name))?))
+    }
+
+    /// The last thresholds of `population`.
+    pub fn thresholds(&self, population: &str) -> Result<Vec<f64>> {
+        let index = self.position(population, self.model.populations.iter().map(|p| p.name.as_str()))?;
+        self.array(&format!("final/{population}/threshold"), &[self.model.populations[index].size])
+    }
+
+    pub(crate) fn position<'a>(&self, name: &str, known: impl Iterator<Item = &'a str>) -> Result<usize> {
+        let known: Vec<&str> = known.collect();
+        let found = known.iter().position(|&other| other == name);
+        found.ok_or_else(|| Error::file(&self.path, format!("there is no `{name}`; {}", suggest(name, &known))))
+    }
+
+    /// Does `read`, and names the file if that fails.
+    pub(crate) fn read<T>(&self, read: impl FnOnce(&File) -> hdf5::Result<T>) -> Result<T> {
+        read(&self.file).in_file(&self.path)
+    }
+
+    pub(crate) fn array(&self, path: &str, shape: &[usize]) -> Result<Vec<f64>> {
+        self.read(|file| h5::read_shaped(file, path, shape))
+    }
+
+    pub(crate) fn attribute(&self, name: &str) -> Result<String> {
+        self.read(|file| h5::get_text(file, name))
+    }
+
+    /// The time that the run has reached, in ms.
+    pub(crate) fn time(&self) -> Result<f64> {
+        self.read(|file| h5::get(&*file.group("final")?, "time"))
+    }
+
+    pub(crate) fn layout(&self, projection: usize) -> Result<Layout> {
+        self.read(|file| wiring::read_layout(file, &self.model, projection, self.inputs))
+    }
+
+    /// The last weights of an all-to-all projection.
+    pub(crate) fn weight_matrix(&self, projection: usize) -> Result<Matrix> {
+        let projection = &self.model.projections[projection];
+        let (columns, rows) = self.model.sizes(projection, self.inputs);
+        let values =
+            self.read(|file| h5::read_shaped(file, &format!("final/{}/w", projection.name), &[rows, columns]))?;
+        Ok(Matrix { rows, columns, values })
+    }
+
+    fn spike_columns(&self, population: usize) -> Result<[Dataset; 2]> {
+        self.read(|file| {
+            let group = format!("spikes/{}", self.model.populations[population].name);
+            let [times, neurons] = ["timestamps", "node_ids"].map(|name| h5::dataset(file, &format!("{group}/{name}")));
+            let (times, neurons) = (times?, neurons?);
+            if times.shape() != neurons.shape() || times.ndim() != 1 {
+                return Err(format!("the two columns of /{group} differ in length").into());
+            }
+            Ok([times, neurons])
+        })
+    }
+
+    /// How many spikes `population` fired, and how many of them are recorded.
+    pub(crate) fn spike_counts(&self, population: usize) -> Result<(u64, u64)> {
+        let group = format!("spikes/{}", self.model.populations[population].name);
+        Ok((
+            self.read(|file| h5::get(&*file.group(&group)?, "fired"))?,
+            self.spike_columns(population)?[0].size() as u64,
+        ))
+    }
+
+    pub(crate) fn spikes_between(&self, population: usize, time: Range<f64>) -> Result<Spikes> {
+        let ([times, neurons], spec) = (self.spike_columns(population)?, &self.model.populations[population]);
+        self.read(|_| {
+            let rows = first_from(&times, time.start)?..first_from(&times, time.end)?;
+            let ids: Vec<u64> = h5::read_range(&neurons, rows.clone())?;
+            if let Some(id) = ids.iter().find(|&&id| id >= spec.size as u64) {
+                return Err(
+                    format!("/spikes/{} has the neuron {id}, and there are only {}", spec.name, spec.size).into()
+                );
+            }
+            let spikes =
+                Spikes { times: h5::read_range(&times, rows)?, neurons: ids.iter().map(|&id| id as u32).collect() };
+            match spikes.times.is_sorted() && spikes.times.iter().all(|at| time.contains(at)) {
+                true => Ok(spikes),
+                false => Err(format!("/spikes/{} is not in the order of time", spec.name).into()),
+            }
+        })
+    }
+
+    /// The periods that are kept in full, in order.
+    pub(crate) fn kept(&self) -> Result<Vec<Period>> {
+        self.read(|file| {
+            let mut periods = Vec::new();
+            let kept = file.group("kept").map_err(|_| "/kept is missing or damaged")?;
+            for name in kept.member_names()? {
+                let (group, index) =
+                    (kept.group(&name)?, name.parse().map_err(|_| format!("/kept/{name} is no period"))?);
+                periods.push(Period { index, start: h5::get(&group, "start")?, stop: h5::get(&group, "stop")? });
+            }
+            periods.sort_by_key(|period| period.index);
+            Ok(periods)
+        })
+    }
+
+    pub(crate) fn encoding(&self) -> Result<Option<Encoding>> {
+        let read = |file: &File| {
+            let group = file.group("input")?;
+            let (basis, list) = (h5::read_matrix(&group, "basis")?, |name| h5::read_all(&h5::dataset(&group, name)?));
+            let patch = h5::get::<u32>(&group, "patch").ok().map(|side| side as usize);
+            Ok(Encoding {
+                transform: Matrix {
+                    values: h5::read_shaped(&group, "transform", &[basis.rows, basis.columns])?,
+                    ..basis
+                },
+                mean: h5::read_shaped(&group, "mean", &[basis.columns])?,
+                patch: patch.filter(|side| side * side == basis.columns),
+                spectra: [list("spectrum_before")?, list("spectrum_after")?],
+                basis,
+            })
+        };
+        self.model.input.as_ref().map(|_| self.read(read)).transpose()
+    }
+
+    pub(crate) fn curves(&self) -> Result<Curves> {
+        self.read(|file| {
+            let group = file.group("curves")?;
+            group
+                .member_names()?
+                .into_iter()
+                .map(|name| Ok((name.clone(), h5::read_all(&h5::dataset(&group, &name)?)?)))
+                .collect()
+        })
+    }
+}
+
+/// The first row of a sorted column that is at or after `time`.
+pub fn first_from(times: &Dataset, time: f64) -> hdf5::Result<usize> {
+    let (mut low, mut high) = (0, times.size());
+    while high - low > 4096 {
+        let middle = low.midpoint(high);
+        if h5::read_range::<f64>(times, middle..middle + 1)?[0] < time { low = middle + 1 } else { high = middle }
+    }
+    Ok(low + h5::read_range::<f64>(times, low..high)?.partition_point(|&at| at < time))
+}

@@ -1,0 +1,96 @@
+//! Streams spikes into a SONATA spike report.
+
+use hdf5::{Group, H5Type, Result};
+
+use super::h5::{self, Column};
+use crate::engine::Sink;
+use crate::model::Model;
+
+/// SONATA's enum for the order of a population's spikes.
+#[derive(Clone, Copy, H5Type)]
+#[repr(u8)]
+#[allow(dead_code, reason = "libsonata matches the whole enum")]
+enum Sorting {
+    #[hdf5(rename = "none")]
+    None = 0,
+    #[hdf5(rename = "by_id")]
+    ById = 1,
+    #[hdf5(rename = "by_time")]
+    ByTime = 2,
+}
+
+pub struct SpikeLog {
+    populations: Vec<(Column<f64>, Column<u64>)>,
+    /// The populations' own lists lose the order in which their neurons fired within one instant,
+    /// so for an instant at which several fired, these give each spike's time and population.
+    ties: (Column<f64>, Column<u32>),
+    has_membrane: Vec<bool>,
+    instant: (f64, Vec<u32>),
+    /// A sink cannot fail, so a fault waits here for the next [`Self::check`].
+    fault: Result<()>,
+}
+
+impl SpikeLog {
+    pub fn create(root: &Group, model: &Model) -> Result<Self> {
+        let mut populations = Vec::new();
+        for population in &model.populations {
+            let group = h5::group(root, &format!("spikes/{}", population.name))?;
+            h5::set(&group, "sorting", Sorting::ByTime)?;
+            let times = Column::create(&group, "timestamps", 4096, false)?;
+            h5::set_text(&times.dataset, "units", "ms")?;
+            populations.push((times, Column::create(&group, "node_ids", 4096, false)?));
+        }
+        let ties = h5::group(root, "ties")?;
+        Ok(Self {
+            populations,
+            ties: (Column::create(&ties, "time", 4096, true)?, Column::create(&ties, "population", 4096, true)?),
+            has_membrane: model.populations.iter().map(|population| population.lif().is_some()).collect(),
+            instant: (0.0, Vec::new()),
+            fault: Ok(()),
+        })
+    }
+
+    fn close_instant(&mut self) -> Result<()> {
+        let (time, populations) = &mut self.instant;
+        if populations.iter().any(|&population| population != populations[0]) {
+            for &population in &*populations {
+                self.ties.0.push(*time)?;
+                self.ties.1.push(population)?;
+            }
+        }
+        populations.clear();
+        Ok(())
+    }
+
+    fn log(&mut self, population: usize, time: f64, neuron: u32) -> Result<()> {
+        if self.has_membrane[population] {
+            if time != self.instant.0 {
+                self.close_instant()?;
+                self.instant.0 = time;
+            }
+            self.instant.1.push(population as u32);
+        }
+        let (times, neurons) = &mut self.populations[population];
+        times.push(time)?;
+        neurons.push(u64::from(neuron))
+    }
+
+    pub fn check(&mut self) -> Result<()> {
+        std::mem::replace(&mut self.fault, Ok(()))
+    }
+
+    pub fn flush(&mut self) -> Result<()> {
+        self.check()?;
+        self.close_instant()?;
+        self.populations.iter_mut().try_for_each(|(times, neurons)| times.flush().and_then(|()| neurons.flush()))?;
+        self.ties.0.flush().and_then(|()| self.ties.1.flush())
+    }
+}
+
+impl Sink for SpikeLog {
+    fn spike(&mut self, population: usize, time: f64, neuron: u32) {
+        if self.fault.is_ok() {
+            self.fault = self.log(population, time, neuron);
+        }
+    }
+}

@@ -1,0 +1,67 @@
+//! The `/network` group: what was read from files or drawn, so that the recording stands alone.
+
+use hdf5::{Group, Result};
+
+use super::h5::{self, Column};
+use crate::model::{Model, Wiring};
+use crate::network::{Layout, Network, Pairs, Values};
+
+pub fn write_values(group: &Group, name: &str, shape: &[usize], values: &Values) -> Result<()> {
+    match values {
+        Values::Same(value) => h5::write_constant(group, name, shape, *value),
+        Values::Each(values) => h5::write_array(group, name, shape, values),
+    }
+    .map(drop)
+}
+
+pub fn write(root: &Group, model: &Model, network: &Network) -> Result<()> {
+    for (population, cells) in model.populations.iter().zip(&network.populations) {
+        let Some(lif) = cells.lif() else { continue };
+        let group = h5::group(root, &format!("network/{}", population.name))?;
+        let always = [
+            ("tau", &lif.tau),
+            ("threshold", &lif.threshold),
+            ("rest", &lif.rest),
+            ("refractory", &lif.refractory),
+            ("drive", &lif.drive),
+        ];
+        let optional = [("reset", &lif.reset), ("u", &lif.u)].map(|(name, values)| Some((name, values.as_ref()?)));
+        for (name, values) in always.into_iter().chain(optional.into_iter().flatten()) {
+            write_values(&group, name, &[population.size], values)?;
+        }
+    }
+    for (projection, synapses) in model.projections.iter().zip(&network.projections) {
+        let (group, layout) = (h5::group(root, &format!("network/{}", projection.name))?, &synapses.layout);
+        write_values(&group, "delay", &layout.shape(), &synapses.delay)?;
+        if matches!(layout.pairs, Pairs::All { .. }) {
+            continue;
+        }
+        let chunk = layout.slots().clamp(1, 1 << 16);
+        let (mut sources, mut targets) =
+            (Column::create(&group, "pre", chunk, true)?, Column::create(&group, "post", chunk, true)?);
+        let mut written = Ok(());
+        layout.for_each(|_, pre, post| {
+            if written.is_ok() {
+                written = sources.push(pre as u32).and_then(|()| targets.push(post as u32));
+            }
+        });
+        written.and_then(|()| sources.flush()).and_then(|()| targets.flush())?;
+    }
+    Ok(())
+}
+
+/// The synapses of projection `index`, whose analog input has `inputs` channels.
+pub fn read_layout(root: &Group, model: &Model, index: usize, inputs: usize) -> Result<Layout> {
+    let projection = &model.projections[index];
+    let (sources, targets) = model.sizes(projection, inputs);
+    if matches!(projection.wiring, Wiring::AllToAll) {
+        return Ok(Layout { sources, targets, pairs: Pairs::All { skips_self: projection.skips_self } });
+    }
+    let path = format!("network/{}", projection.name);
+    let pre: Vec<u32> = h5::read_all(&h5::dataset(root, &format!("{path}/pre"))?)?;
+    let post: Vec<u32> = h5::read_shaped(root, &format!("{path}/post"), &[pre.len()])?;
+    if pre.iter().zip(&post).any(|(&pre, &post)| pre as usize >= sources || post as usize >= targets) {
+        return Err(format!("/{path} joins neurons that do not exist").into());
+    }
+    Ok(Layout { sources, targets, pairs: Pairs::Listed { pre, post } })
+}

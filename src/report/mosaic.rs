@@ -1,0 +1,23 @@
+//! Receptive fields side by side in one picture.
+
+use image::{GrayImage, Luma};
+
+use crate::analysis::fields::Fields;
+
+/// The first `count` fields, in a picture about `aspect` times as wide as high.
+pub fn of(fields: &Fields, count: usize, aspect: f64) -> GrayImage {
+    let (side, count) = (fields.side, count.min(fields.pixels.rows));
+    let ideal = (count as f64 * aspect).sqrt().ceil() as usize;
+    // A full last row looks better, if a near width gives one.
+    let columns = (ideal..=ideal * 3 / 2).find(|columns| count.is_multiple_of(*columns)).unwrap_or(ideal).min(count);
+    let length = |tiles: usize| (tiles * (side + 1) - 1) as u32;
+    let mut image = GrayImage::from_pixel(length(columns), length(count.div_ceil(columns)), Luma([255]));
+    for (index, field) in fields.pixels.iter_rows().take(count).enumerate() {
+        let peak = field.iter().fold(f32::MIN_POSITIVE, |peak, pixel| peak.max(pixel.abs()));
+        for (at, pixel) in field.iter().enumerate() {
+            let (x, y) = (index % columns * (side + 1) + at % side, index / columns * (side + 1) + at / side);
+            image.put_pixel(x as u32, y as u32, Luma([(128.0 + 127.0 * pixel / peak) as u8]));
+        }
+    }
+    image
+}

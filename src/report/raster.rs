@@ -1,0 +1,139 @@
+//! Spike rasters.
+
+use std::ops::Range;
+
+use crate::model::Trials;
+use crate::plot::{Axis, Plot, Series, Shape, colour};
+use crate::recording::Recording;
+use crate::spikes::Spikes;
+use crate::words::{counted, grouped};
+use crate::{Error, Result};
+
+/// How many trials are shown when no time is chosen.
+const USUAL_TRIALS: u64 = 12;
+/// More boundaries than this would hide the spikes.
+const MOST_BOUNDARIES: f64 = 200.0;
+
+/// Which spikes to show.
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    /// All, if empty.
+    pub populations: Vec<String>,
+    pub neurons: Option<Range<f64>>,
+    pub time: Option<Range<f64>>,
+}
+
+pub struct Raster {
+    /// Each population's name, the neurons shown, and their spikes.
+    rows: Vec<(String, Range<u32>, Spikes)>,
+    pub time: Range<f64>,
+    trials: Option<Trials>,
+    /// Whether some of the time shown has no spikes only because they were not recorded.
+    pub has_gaps: bool,
+}
+
+impl Raster {
+    /// Without a time, the last trials of a run, or all of a continuous one.
+    pub fn of_recording(recording: &Recording, selection: &Selection) -> Result<Self> {
+        let (model, end) = (&recording.model, recording.time()?);
+        let trials = model.schedule.trials();
+        let usual = trials.map_or(0.0..end, |trials| {
+            let last = (end / trials.trial).round() as u64;
+            let recorded =
+                if model.record.all_spikes || model.record.every == Some(1) { last } else { trials.batch as u64 };
+            trials.start(last.saturating_sub(USUAL_TRIALS.min(recorded)))..end
+        });
+        let time = selection.time.clone().map_or(usual, |time| time.start..time.end.min(end));
+        let names = || model.populations.iter().map(|population| population.name.as_str());
+        let mut chosen =
+            selection.populations.iter().map(|name| recording.position(name, names())).collect::<Result<Vec<_>>>()?;
+        if chosen.is_empty() {
+            chosen.extend(0..model.populations.len());
+        }
+        let row = |index: usize| {
+            let population = &model.populations[index];
+            Ok((population.name.clone(), population.size, recording.spikes_between(index, time.clone())?))
+        };
+        let rows = chosen.into_iter().map(row).collect::<Result<_>>()?;
+        let kept: f64 =
+            recording.kept()?.iter().map(|p| (p.stop.min(time.end) - p.start.max(time.start)).max(0.0)).sum();
+        let has_gaps = trials.is_some() && !model.record.all_spikes && kept < (time.end - time.start) * (1.0 - 1e-9);
+        Ok(Self { has_gaps, ..Self::new(rows, time, trials, selection)? })
+    }
+
+    /// Spikes from elsewhere, by population.
+    pub fn of_spikes(populations: Vec<(String, Spikes)>, selection: &Selection) -> Result<Self> {
+        let last = populations.iter().filter_map(|(_, spikes)| spikes.times.last().copied()).fold(0.0, f64::max);
+        let end = if last > 0.0 { last * 1.001 } else { 1.0 };
+        let time = selection
+            .time
+            .clone()
+            .map_or(0.0..end, |time| time.start..if time.end.is_finite() { time.end } else { end });
+        let size = |spikes: &Spikes| spikes.neurons.iter().max().map_or(1, |&last| last as usize + 1);
+        Self::new(
+            populations.into_iter().map(|(name, spikes)| (name, size(&spikes), spikes)).collect(),
+            time,
+            None,
+            selection,
+        )
+    }
+
+    fn new(
+        populations: Vec<(String, usize, Spikes)>,
+        time: Range<f64>,
+        trials: Option<Trials>,
+        selection: &Selection,
+    ) -> Result<Self> {
+        if time.is_empty() {
+            return Err(Error::Request(format!("the spikes end at {} ms, before the time asked for", time.end)));
+        }
+        let wanted = selection.neurons.clone().unwrap_or(0.0..f64::INFINITY);
+        let mut rows = Vec::new();
+        for (name, size, all) in populations {
+            let neurons = wanted.start.ceil() as u32..wanted.end.min(size as f64).ceil() as u32;
+            let (times, ids) = all.iter().filter(|(at, neuron)| time.contains(at) && neurons.contains(neuron)).unzip();
+            rows.extend((!neurons.is_empty()).then_some((name, neurons, Spikes { times, neurons: ids })));
+        }
+        if rows.is_empty() {
+            return Err(Error::Request(format!("no population has a neuron {}", wanted.start)));
+        }
+        Ok(Self { rows, time, trials, has_gaps: false })
+    }
+
+    pub fn spikes(&self) -> usize {
+        self.rows.iter().map(|(_, _, spikes)| spikes.len()).sum()
+    }
+
+    /// Populations are stacked, the first at the bottom.
+    pub fn plot(&self) -> Plot {
+        let first = f64::from(self.rows[0].1.start);
+        let height: f64 = self.rows.iter().map(|(_, neurons, _)| neurons.len() as f64).sum();
+        let label = if self.rows.len() > 1 { "neuron (populations stacked)" } else { "neuron" };
+        let x = Axis::new("time (ms)").between(self.time.start, self.time.end);
+        let mut plot = Plot::new(
+            &counted(self.spikes(), "spike"),
+            x,
+            Axis::new(label).whole().between(first - 0.5, first + height - 0.5),
+        );
+        if let Some(trials) = self.trials {
+            let (from, to) =
+                ((self.time.start / trials.trial + 1e-9).floor(), (self.time.end / trials.trial - 1e-9).ceil());
+            plot.title += &format!(" in trials {} to {}", grouped(from as u64), grouped((to - 1.0) as u64));
+            if to - from <= MOST_BOUNDARIES {
+                let starts = (from as u64 + 1..=to as u64).map(|trial| (trials.start(trial), first));
+                plot.series.push(Series::new(Shape::Boundaries, starts).coloured([215; 3]));
+            }
+        }
+        if self.has_gaps {
+            plot.title += " (only kept batches were recorded)";
+        }
+        let mut bottom = first;
+        for (index, (name, neurons, spikes)) in self.rows.iter().enumerate() {
+            let points = spikes.iter().map(|(time, neuron)| (time, bottom + f64::from(neuron - neurons.start)));
+            let series = Series::new(Shape::Spikes, points).coloured(colour(index));
+            plot.series.push(if self.rows.len() > 1 { series.named(name) } else { series });
+            bottom += neurons.len() as f64;
+        }
+        plot
+    }
+}

@@ -1,0 +1,77 @@
+//! Takes the learning curves, over short windows of batches spread through the run.
+
+use crate::analysis::code::CodeStatistics;
+use crate::engine::TrialEngine;
+use crate::matrix::Matrix;
+use crate::model::{Model, Trials};
+use crate::recording::Curves;
+
+const POINTS: u64 = 40;
+/// The most trials in one window.
+const WINDOW: u64 = 2000;
+/// The share of a long run that is measured.
+const MEASURED: u64 = 25;
+
+pub struct Meter {
+    population: usize,
+    feedforward: Option<usize>,
+    size: usize,
+    /// The first batch of each window, and their common length.
+    starts: Vec<u64>,
+    length: u64,
+    /// The window under way, and the spikes before it and in between.
+    open: Option<CodeStatistics>,
+    since: (u64, u64),
+    batch: u64,
+    curves: Curves,
+}
+
+impl Meter {
+    pub fn new(model: &Model, trials: Trials) -> Self {
+        let feedforward = model.feedforward();
+        let first_neurons = model.populations.iter().position(|population| population.lif().is_some());
+        let population = feedforward.map(|index| model.projections[index].to).or(first_neurons).unwrap_or(0);
+        let length = (trials.batches / (POINTS * MEASURED)).clamp(1, WINDOW.div_ceil(trials.batch as u64));
+        let (windows, points) = (trials.batches / length, (trials.batches / 10).clamp(10, POINTS));
+        // Closer together at the start, where things change fast. The last ends with the run.
+        let place = |point: u64| ((point as f64 / (points - 1) as f64).powi(2) * (windows - 1) as f64).round() as u64;
+        let mut starts: Vec<u64> = (0..points).map(|point| place(point) * length).collect();
+        starts.dedup();
+        if let Some(last) = starts.last_mut() {
+            *last = trials.batches - length;
+        }
+        let (size, batch) = (model.populations[population].size, trials.batch as u64);
+        Self { population, feedforward, size, starts, length, open: None, since: (0, 0), batch, curves: Curves::new() }
+    }
+
+    pub fn before(&mut self, index: u64, engine: &dyn TrialEngine) {
+        if self.starts.binary_search(&index).is_ok() {
+            let weights = self.feedforward.map(|projection| engine.synapses(projection).swap_remove(0).into_matrix());
+            self.open = Some(CodeStatistics::new(self.size, weights));
+        }
+    }
+
+    pub fn after(&mut self, index: u64, engine: &dyn TrialEngine, inputs: &Matrix) {
+        let Some(window) = &mut self.open else { return };
+        window.add(engine.activity(self.population), inputs);
+        if window.trials() < self.length * self.batch {
+            return;
+        }
+        // Counting spikes is free, so the rate is taken over all batches since the last point.
+        let now = (index + 1, engine.spikes()[self.population]);
+        let (from, fired) = std::mem::replace(&mut self.since, now);
+        let rate = (now.1 - fired) as f64 / ((now.0 - from) * self.batch) as f64 / self.size as f64;
+        let mut point = vec![("batch", now.0 as f64), ("trials", window.trials() as f64), ("rate", rate)];
+        point.extend(window.measures());
+        self.open = None;
+        self.curves.resize_with(point.len(), Default::default);
+        for ((name, values), (key, value)) in self.curves.iter_mut().zip(point) {
+            key.clone_into(name);
+            values.push(value);
+        }
+    }
+
+    pub fn into_curves(self) -> Curves {
+        self.curves
+    }
+}
