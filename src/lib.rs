@@ -42,6 +42,8 @@ mod source;
 mod spikes;
 mod state;
 mod stimulus;
+#[cfg(test)]
+mod testing;
 mod vector;
 mod words;
 

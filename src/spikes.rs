@@ -19,15 +19,6 @@ impl Spikes {
         self.times.len()
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.times.is_empty()
-    }
-
-    pub fn clear(&mut self) {
-        self.times.clear();
-        self.neurons.clear();
-    }
-
     pub fn iter(&self) -> impl Iterator<Item = (f64, u32)> + '_ {
         self.times.iter().copied().zip(self.neurons.iter().copied())
     }

@@ -16,7 +16,7 @@ pub use input::{Data, Input, Order, Whitening};
 pub use population::{Kind, Lif, Population};
 pub use projection::{Init, Origin, Projection, Wiring};
 pub use spread::Spread;
-pub use verdict::{RuleVerdict, Site, Verdict};
+pub use verdict::{RuleVerdict, Site};
 
 use crate::error::{closest, quoted};
 use crate::files::text;

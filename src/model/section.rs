@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use toml_edit::{Item, TableLike, Value};
 
-use crate::error::suggest;
+use crate::error::{closest, suggest};
 use crate::source::{Fault, Span};
 
 pub type Read<T> = Result<T, Fault>;
@@ -49,7 +49,8 @@ impl<'a> Section<'a> {
             let key = entry.key.to_lowercase();
             if !keys.contains(&key.as_str()) {
                 let fault = Fault::new(entry.key_span, format!("unknown key `{}`", entry.key));
-                return Err(fault.label(suggest(entry.key, keys)));
+                let unused = closest(entry.key, keys.iter().copied().filter(|key| self.get(key).is_none()));
+                return Err(fault.label(suggest(unused.unwrap_or(entry.key), keys)));
             }
             if seen.contains(&key) {
                 return Err(Fault::new(entry.key_span, format!("`{key}` is given twice")));

@@ -136,18 +136,19 @@ fn cut(image: &Matrix, (top, left): (u32, u32), side: usize, patch: &mut [f32]) 
     }
 }
 
+/// Summed in lanes, which the compiler turns into vector instructions.
+fn mean_of(values: &[f32], term: impl Fn(f64) -> f64) -> f64 {
+    let ((blocks, rest), mut lanes) = (values.as_chunks::<8>(), [0.0; 8]);
+    for block in blocks {
+        lanes = std::array::from_fn(|lane| lanes[lane] + term(f64::from(block[lane])));
+    }
+    lanes.into_iter().chain(rest.iter().map(|&value| term(f64::from(value)))).sum::<f64>() / values.len() as f64
+}
+
 /// The mean and the standard deviation.
 fn moments(values: &[f32]) -> (f64, f64) {
-    // Summed in lanes, which the compiler can turn into vector instructions.
-    let mean_of = |term: &dyn Fn(f64) -> f64| {
-        let mut lanes = [0.0; 8];
-        for block in values.chunks(8) {
-            lanes.iter_mut().zip(block).for_each(|(lane, &value)| *lane += term(f64::from(value)));
-        }
-        lanes.iter().sum::<f64>() / values.len() as f64
-    };
-    let mean = mean_of(&|value| value);
-    (mean, mean_of(&|value| (value - mean) * (value - mean)).sqrt())
+    let mean = mean_of(values, |value| value);
+    (mean, mean_of(values, |value| (value - mean) * (value - mean)).sqrt())
 }
 
 fn standardise(values: &mut [f32]) {

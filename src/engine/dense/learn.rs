@@ -11,7 +11,7 @@ use super::potentials::Arrivals;
 use super::sums::{Grid, Moment, Sum};
 use crate::Result;
 use crate::engine::compiled::{Clock, Step, compile};
-use crate::engine::limits::{HUGE, diverged, is_sane};
+use crate::engine::limits::{diverged, is_sane};
 use crate::engine::sweep::sweep;
 use crate::matrix::Matrix;
 use crate::model::{Model, Origin, Projection};
@@ -150,10 +150,11 @@ impl<'a> Weights<'a> {
         }
         let band = (4 * GRAIN).div_ceil(columns);
         let bands = self.matrix.values.par_chunks_mut(band * columns).enumerate();
-        let sane = bands.map_init(Scratch::default, |scratch, (index, weights)| {
+        let faults = bands.map_init(Scratch::default, |scratch, (index, weights)| {
             apply(&update, index * band, columns, weights, scratch)
         });
-        if sane.reduce(|| true, |a, b| a && b) { Ok(()) } else { self.check(batch.clocks[batch.clocks.len() - 1]) }
+        let fault = faults.flatten_iter().min_by_key(|&(row, _)| row);
+        fault.map_or(Ok(()), |(row, weight)| Err(self.diverged(row, weight, batch.clocks[batch.clocks.len() - 1])))
     }
 
     /// Runs `on_batch`, and then applies the bounds.
@@ -166,7 +167,9 @@ impl<'a> Weights<'a> {
             let table = (self.grid(), Moment::AfterBatch(thresholds, clock));
             sweep(&table, &step.program, &mut |chunk, values| narrow(values, &mut next[chunk.range.clone()]));
             self.matrix.values = next;
-            self.check(clock)?;
+            if let Some(at) = self.matrix.values.iter().position(|&weight| !is_sane(f64::from(weight))) {
+                return Err(self.diverged(at / self.matrix.columns, self.matrix.values[at], clock));
+            }
         }
         let (low, high) = self.bounds;
         self.matrix.values.iter_mut().for_each(|weight| *weight = weight.clamp(low, high));
@@ -176,12 +179,9 @@ impl<'a> Weights<'a> {
         Ok(())
     }
 
-    fn check(&self, clock: Clock) -> Result<()> {
-        let Some(at) = self.matrix.values.iter().position(|&weight| !is_sane(f64::from(weight))) else { return Ok(()) };
-        let (row, column) = (at / self.matrix.columns, at % self.matrix.columns);
-        let (pre, post) = if self.rows == Side::Pre { (row, column) } else { (column, row) };
-        let what = format!("`w` of the synapse {pre} → {post}");
-        Err(diverged(self.model, &self.spec.name, &what, f64::from(self.matrix.values[at]), clock.now))
+    fn diverged(&self, row: usize, weight: f32, clock: Clock) -> crate::Error {
+        let what = format!("a weight {} neuron {row}", if self.rows == Side::Pre { "from" } else { "onto" });
+        diverged(self.model, &self.spec.name, &what, f64::from(weight), clock.now)
     }
 }
 
@@ -251,11 +251,10 @@ impl Mixed<'_> {
 }
 
 vectorised! {
-    /// Updates the rows from `first` on, and tells whether all their weights are still sane.
-    fn apply(update: &Update, first: usize, columns: usize, band: &mut [f32], scratch: &mut Scratch) -> bool {
+    /// Updates the rows from `first` on, and stops at one whose largest weight is not sane.
+    fn apply(update: &Update, first: usize, columns: usize, band: &mut [f32], scratch: &mut Scratch) -> Option<(usize, f32)> {
         let (batch, (low, high)) = (update.batch, update.bounds);
-        let share = 1.0 / batch.clocks.len() as f64;
-        let mut largest = 0;
+        let share = 1.0 / batch.clocks.len() as f32;
         scratch.change.resize(columns, 0.0);
         for (row, weights) in (first..).zip(band.chunks_mut(columns)) {
             for (function, outer) in &update.outers {
@@ -287,18 +286,21 @@ vectorised! {
             if update.skips_self {
                 scratch.change[row] = -offset;
             }
+            let mut largest = 0;
             for (weight, change) in weights.iter_mut().zip(&mut scratch.change) {
-                let next = *weight + (std::mem::take(change) + offset + decay * *weight) * share as f32;
-                // As bits, a NaN is larger than any number. A weight that is not sane is left for the message.
-                let size = next.abs().to_bits();
-                largest = largest.max(size);
-                let bounded = if next < low { low } else if next > high { high } else { next };
-                *weight = if size > (HUGE as f32).to_bits() { next } else { bounded };
+                let next = decay.mul_add(*weight, std::mem::take(change) + offset).mul_add(share, *weight);
+                // As bits, a NaN is larger than any number. The bounds must not hide one.
+                largest = largest.max(next.abs().to_bits());
+                let next = if next > low { next } else { low };
+                *weight = if next < high { next } else { high };
+            }
+            if !is_sane(f64::from(f32::from_bits(largest))) {
+                return Some((row, f32::from_bits(largest)));
             }
             if update.skips_self {
                 weights[row] = 0.0;
             }
         }
-        largest <= (HUGE as f32).to_bits()
+        None
     }
 }

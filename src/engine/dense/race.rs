@@ -10,6 +10,7 @@ use crate::model::Lif;
 use crate::network::Values;
 use crate::vector::vectorised;
 
+/// The candidates are padded to a multiple of this, so that no loop over them has a scalar tail.
 const LANES: usize = 8;
 
 /// What all neurons share.
@@ -58,24 +59,20 @@ pub struct Trial {
     pub active: Vec<(u32, f32)>,
 }
 
-/// Eight candidates: neurons whose drive alone would make them fire within the trial.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Block {
-    keys: [f64; LANES],
-    /// `1 / (b − threshold)`.
-    gains: [f64; LANES],
-    /// The `s` at which the refractory period ends.
-    releases: [f64; LANES],
-    neurons: [u32; LANES],
-    counts: [u32; LANES],
-}
-
-/// Scratch memory for one trial at a time.
+/// The candidates of one trial: the neurons whose drive alone would take them to threshold.
 #[derive(Default)]
 pub struct Field {
-    blocks: Vec<Block>,
-    candidates: Vec<u32>,
+    neurons: Vec<u32>,
+    keys: Vec<f64>,
+    /// `1 / (b − threshold)`, and 0 while the neuron is refractory.
+    gains: Vec<f64>,
+    counts: Vec<u32>,
+    /// Each spike's candidate, its gain, and the `s` at which its refractory period ends.
+    held: Vec<(usize, f64, f64)>,
+    /// The weights from each candidate that has fired onto all candidates. Most fire again.
+    gathered: Vec<f32>,
+    /// Where in `gathered` they start.
+    starts: Vec<usize>,
 }
 
 pub struct Race<'a> {
@@ -98,93 +95,112 @@ impl<'a> Race<'a> {
     }
 }
 
-/// The lowest key among `lowest` and `keys`, lane by lane.
+/// The first place that holds `key`.
 #[inline(always)]
-fn lower(lowest: &mut [f64; LANES], places: &mut [u64; LANES], keys: &[f64; LANES], block: usize) {
-    for lane in 0..LANES {
-        let is_lower = keys[lane] < lowest[lane];
-        lowest[lane] = if is_lower { keys[lane] } else { lowest[lane] };
-        places[lane] = if is_lower { (block * LANES + lane) as u64 } else { places[lane] };
+fn place_of(key: f64, keys: &[f64]) -> usize {
+    // A minimum over all places vectorises, and has no branch to mispredict.
+    let (mut first, mut places) = ([u64::MAX; LANES], std::array::from_fn::<_, LANES, _>(|lane| lane as u64));
+    for keys in keys.as_chunks::<LANES>().0 {
+        first = std::array::from_fn(|i| first[i].min(if keys[i] == key { places[i] } else { u64::MAX }));
+        places = places.map(|place| place + LANES as u64);
     }
+    first.into_iter().fold(u64::MAX, u64::min) as usize
 }
 
-/// The lowest key of all, and the first place that has it.
+/// Keys are positive, so their bits sort as they do, and a minimum of integers vectorises.
 #[inline(always)]
-fn winner(lowest: [f64; LANES], places: [u64; LANES]) -> (f64, usize) {
-    // Keys are positive, so their bits sort as they do.
-    let key = lowest.iter().fold(u64::MAX, |least, key| least.min(key.to_bits()));
-    let place = (0..LANES)
-        .fold(u64::MAX, |first, lane| first.min(if lowest[lane].to_bits() == key { places[lane] } else { u64::MAX }));
-    (f64::from_bits(key), place as usize)
+fn least(keys: &[f64]) -> f64 {
+    f64::from_bits(keys.iter().fold(f64::INFINITY.to_bits(), |least, key| least.min(key.to_bits())))
 }
 
-vectorised! {
-    fn run(race: &Race, drive: &[f32], field: &mut Field, trial: &mut Trial) {
-        let Constants { rest, reset, start, end, pause, most_spikes, .. } = race.constants;
-        let Field { blocks, candidates } = field;
-        candidates.clear();
-        let ((drives, last_drives), (hurdles, last_hurdles)) = (drive.as_chunks::<64>(), race.hurdles.as_chunks::<64>());
+/// Postpones every candidate for a spike at `s`, and returns the least key.
+#[inline(always)]
+fn inhibit(keys: &mut [f64], gains: &[f64], weights: &[f32], s: f64) -> f64 {
+    let mut lowest = [f64::INFINITY; LANES];
+    let blocks = keys.as_chunks_mut::<LANES>().0.iter_mut().zip(gains.as_chunks::<LANES>().0);
+    for ((keys, gains), weights) in blocks.zip(weights.as_chunks::<LANES>().0) {
+        let next: [f64; LANES] = std::array::from_fn(|i| (f64::from(weights[i]) * gains[i]).mul_add(s, keys[i]));
+        lowest = std::array::from_fn(|i| if next[i] < lowest[i] { next[i] } else { lowest[i] });
+        *keys = next;
+    }
+    least(&lowest)
+}
+
+impl Field {
+    #[inline(always)]
+    fn enter(&mut self, race: &Race, drive: &[f32]) {
+        let (drives, last_drives) = drive.as_chunks::<64>();
+        let (hurdles, last_hurdles) = race.hurdles.as_chunks::<64>();
+        self.neurons.clear();
         for (group, (drives, hurdles)) in drives.iter().zip(hurdles).enumerate() {
             let mut mask = 0_u64;
             for lane in 0..64 {
                 mask |= u64::from(drives[lane] > hurdles[lane]) << lane;
             }
             while mask != 0 {
-                candidates.push(64 * group as u32 + mask.trailing_zeros());
+                self.neurons.push(64 * group as u32 + mask.trailing_zeros());
                 mask &= mask - 1;
             }
         }
         let last = (64 * drives.len() as u32..).zip(last_drives.iter().zip(last_hurdles));
-        candidates.extend(last.filter(|(_, (drive, hurdle))| drive > hurdle).map(|(neuron, _)| neuron));
-
-        blocks.clear();
-        let (mut lowest, mut places) = ([f64::INFINITY; LANES], [0; LANES]);
-        for group in candidates.chunks(LANES) {
-            let (mut levels, mut gaps, mut neurons) = ([0.0; LANES], [0.0; LANES], [0; LANES]);
-            for (lane, &neuron) in group.iter().enumerate() {
-                neurons[lane] = neuron;
-                levels[lane] = rest + f64::from(drive[neuron as usize]);
-                gaps[lane] = levels[lane] - race.thresholds[neuron as usize];
-            }
-            let (mut keys, mut gains) = ([0.0; LANES], [0.0; LANES]);
-            for lane in 0..LANES {
-                keys[lane] = if gaps[lane] > 0.0 { (levels[lane] - start) / gaps[lane] } else { f64::INFINITY };
-                gains[lane] = if gaps[lane] > 0.0 { 1.0 / gaps[lane] } else { 0.0 };
-            }
-            lower(&mut lowest, &mut places, &keys, blocks.len());
-            blocks.push(Block { keys, gains, releases: [0.0; LANES], neurons, counts: [0; LANES] });
+        self.neurons.extend(last.filter(|(_, (drive, hurdle))| drive > hurdle).map(|(neuron, _)| neuron));
+        let padded = self.neurons.len().next_multiple_of(LANES);
+        self.keys.resize(padded, 0.0);
+        self.gains.clear();
+        self.gains.resize(padded, 0.0);
+        for ((&neuron, key), gain) in self.neurons.iter().zip(&mut self.keys).zip(&mut self.gains) {
+            let level = race.constants.rest + f64::from(drive[neuron as usize]);
+            (*key, *gain) = (level - race.constants.start, level - race.thresholds[neuron as usize]);
         }
+        for (key, gain) in self.keys.iter_mut().zip(&mut self.gains) {
+            (*key, *gain) = if *gain > 0.0 { (*key / *gain, 1.0 / *gain) } else { (f64::INFINITY, 0.0) };
+        }
+        self.counts.clear();
+        self.counts.resize(padded, 0);
+        self.starts.resize(padded, 0);
+        self.held.clear();
+    }
+}
 
+vectorised! {
+    fn run(race: &Race, drive: &[f32], field: &mut Field, trial: &mut Trial) {
+        let Constants { rest, reset, end, pause, most_spikes, .. } = race.constants;
+        field.enter(race, drive);
+        let Field { neurons, keys, gains, counts, held, gathered, starts } = field;
+        let (mut s, mut released, mut filled) = (least(keys), 0, 0);
         trial.spikes.clear();
-        loop {
-            let (s, place) = winner(lowest, places);
-            if s >= end || trial.spikes.len() > most_spikes {
-                break;
-            }
-            let (block, lane) = (&mut blocks[place / LANES], place % LANES);
-            let neuron = block.neurons[lane] as usize;
-            trial.spikes.push((neuron as u32, s));
+        while s < end && trial.spikes.len() <= most_spikes {
+            let place = place_of(s, keys);
+            let neuron = neurons[place] as usize;
             let level = rest + f64::from(drive[neuron]);
-            block.counts[lane] += 1;
-            block.releases[lane] = s * pause;
-            block.keys[lane] = s * pause * ((level - reset) / (level - race.thresholds[neuron]));
-            lowest = [f64::INFINITY; LANES];
-            let row = race.lateral.map(|lateral| lateral.row(neuron));
-            for (index, block) in blocks.iter_mut().enumerate() {
-                if let Some(row) = row {
-                    let weights = block.neurons.map(|neuron| row[neuron as usize]);
-                    for lane in 0..LANES {
-                        let delay = f64::from(weights[lane]) * s * block.gains[lane];
-                        block.keys[lane] += if s >= block.releases[lane] { delay } else { 0.0 };
-                    }
-                }
-                lower(&mut lowest, &mut places, &block.keys, index);
+            trial.spikes.push((neuron as u32, s));
+            counts[place] += 1;
+            keys[place] = s * pause * ((level - reset) / (level - race.thresholds[neuron]));
+            let Some(lateral) = race.lateral else {
+                s = least(keys);
+                continue;
+            };
+            while let Some(&(place, gain, _)) = held.get(released).filter(|(_, _, release)| *release <= s) {
+                gains[place] = gain;
+                released += 1;
             }
+            if pause > 1.0 {
+                held.push((place, std::mem::take(&mut gains[place]), s * pause));
+            }
+            if counts[place] == 1 {
+                starts[place] = filled;
+                filled += keys.len();
+                gathered.resize(gathered.len().max(filled), 0.0);
+                let row = lateral.row(neuron);
+                for (weight, &target) in gathered[starts[place]..].iter_mut().zip(&*neurons) {
+                    *weight = row[target as usize];
+                }
+            }
+            s = inhibit(keys, gains, &gathered[starts[place]..], s);
         }
-
-        trial.active.resize(blocks.len() * LANES, (0, 0.0));
+        trial.active.resize(neurons.len(), (0, 0.0));
         let mut active = 0;
-        for (neuron, count) in blocks.iter().flat_map(|block| block.neurons.into_iter().zip(block.counts)) {
+        for (&neuron, &count) in neurons.iter().zip(&*counts) {
             trial.active[active] = (neuron, count as f32);
             active += usize::from(count > 0);
         }

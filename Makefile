@@ -1,0 +1,45 @@
+# Real images and recordings for `make checks`. They are not ours to distribute.
+DATA ?= ../shared/data
+# Which benchmarks `make bench` runs; all if empty.
+BENCH ?=
+
+CHECKS_PYTHON := target/python-checks/bin/python
+BENCH_PYTHON := target/python-benches/bin/python
+
+.PHONY: demo build install test lint checks bench hdf5
+
+demo: build
+	target/release/spikelocal run sailnet --report --force -o recordings/demo.h5
+
+build: hdf5
+	cargo build --release --locked
+
+install: hdf5
+	cargo install --path . --locked --target-dir target
+
+test: hdf5
+	cargo test --locked
+
+lint: hdf5 target/python-checks/ready
+	cargo fmt --check
+	cargo clippy --locked --all-targets -- -D warnings
+	$(CHECKS_PYTHON) -m ruff check .
+	$(CHECKS_PYTHON) -m ruff format --check benches checks
+	$(CHECKS_PYTHON) -m mypy
+
+# The checks that need Python's readers or real data.
+checks: hdf5 target/python-checks/ready
+	cargo test --locked --no-run
+	SPIKELOCAL=target/debug/spikelocal SPIKELOCAL_DATA=$(DATA) $(CHECKS_PYTHON) -m pytest -q checks
+
+bench: build target/python-benches/ready
+	$(BENCH_PYTHON) benches/bench.py target/release/spikelocal $(BENCH)
+
+hdf5:
+	@sh scripts/install-hdf5.sh
+
+target/python-%/ready: %/requirements.txt
+	python3 -c 'import ensurepip' 2>/dev/null || { apt-get update -qq && apt-get install -y -qq python3-venv; }
+	python3 -m venv $(@D)
+	$(@D)/bin/python -m pip install -q -r $<
+	touch $@

@@ -1,0 +1,57 @@
+"""Benchmarks of sparse-coding trials."""
+
+import h5py
+import numpy as np
+from harness import Bench
+
+
+def per_trial(bench: Bench, model: str, batches: int, *settings: str, threads: int = 1) -> float:
+    """Microseconds per trial, with learning and the default recording."""
+    seconds = bench.seconds(model, f"run.batches={batches}", *settings, threads=threads)
+    return 1e6 * seconds / (100 * batches)
+
+
+def sailnet(bench: Bench) -> None:
+    """SAILnet on 200 inputs, against clock-driven NumPy on the same patches"""
+    bench.run("sailnet", "run.batches=1000", "record.every=1", "populations.v1.size=1")
+    patches = bench.folder / "patches.npy"
+    with h5py.File(bench.folder / "run.h5") as file:
+        np.save(patches, np.concatenate([kept["input"] for kept in file["kept"].values()]))
+    for units, batches, least in ((256, 10_000, 12), (1536, 500, 50)):
+        size = f"populations.v1.size={units}"
+        peer = bench.peer("sailnet_numpy.py", patches, units, batches)
+        ours = per_trial(bench, "sailnet", batches, size)
+        bench.show(f"{units} units, {batches} batches: NumPy", peer["us_per_trial"], "µs per trial")
+        bench.show("  spikelocal", ours, "µs per trial")
+        bench.show("  the drive product alone (the floor)", peer["floor_us"], "µs per trial")
+        bench.show("  spikelocal over the floor", ours / peer["floor_us"], "(the goal is 2)")
+        bench.target("  times faster than NumPy", peer["us_per_trial"] / ours, least)
+    two = per_trial(bench, "sailnet", batches, size, threads=2)
+    bench.target("  times faster again on two threads", ours / two, 1.5)
+
+
+def rules(bench: Bench) -> None:
+    """What the form of the feedforward rule costs, against SAILnet as shipped"""
+    key = "projections.feedforward.on_trial"
+    usual = per_trial(bench, "sailnet", 5000)
+    same = {
+        "multiplied out": "w += 0.01 * post.count * pre.x - 0.01 * post.count^2 * w",
+        "reordered, in two statements": "w -= w * post.count * post.count / 100; "
+        "w += pre.x * post.count / 100",
+    }
+    for name, rule in same.items():
+        bench.target(name, per_trial(bench, "sailnet", 5000, f"{key}={rule}") / usual, most=1.1)
+    others = {
+        "no factors, but 0 while silent": "w += 0.01 * post.count * clip(pre.x - w, -9, 9)",
+        "no factors": "w += 0.01 * clip(post.count * (pre.x - post.count * w), -99, 99)",
+    }
+    for name, rule in others.items():
+        bench.show(name, per_trial(bench, "sailnet", 500, f"{key}={rule}") / usual)
+    bench.show("on the event queue", per_trial(bench, "sailnet", 10, "run.engine=queue") / usual)
+
+
+def memory(bench: Bench) -> None:
+    """Peak memory of the demo, and of one ten times as long"""
+    short, long = (bench.run("sailnet", f"run.batches={n}")["megabytes"] for n in (10_000, 100_000))
+    bench.target("10,000 batches, MB", short, most=1000)
+    bench.target("100,000 batches over 10,000", long / short, most=1.1)

@@ -1,0 +1,52 @@
+mod closed_forms;
+mod kernels_agree;
+
+use super::{Sink, for_continuous, for_trials};
+use crate::Result;
+use crate::matrix::Matrix;
+use crate::model::{Model, Schedule};
+use crate::network::Network;
+use crate::state::{Numbers, Variable};
+
+/// The population, time and neuron of each spike.
+type Log = Vec<(usize, f64, u32)>;
+
+impl Sink for Log {
+    fn spike(&mut self, population: usize, time: f64, neuron: u32) {
+        self.push((population, time, neuron));
+    }
+}
+
+#[derive(Debug)]
+struct Outcome {
+    spikes: Log,
+    weights: Vec<Vec<f64>>,
+    thresholds: Vec<f64>,
+}
+
+fn first(variables: &[Variable]) -> Vec<f64> {
+    match variables.first().map(|variable| &variable.numbers) {
+        Some(Numbers::Single(values)) => values.iter().map(|&value| f64::from(value)).collect(),
+        Some(Numbers::Double(values)) => values.clone(),
+        None => Vec::new(),
+    }
+}
+
+/// Runs a model. Every batch is shown `inputs`.
+fn simulate(model: &Model, network: &Network, inputs: &Matrix) -> Result<Outcome> {
+    let mut spikes = Log::new();
+    let engine: Box<dyn super::Engine> = match model.schedule {
+        Schedule::Trials(trials) => {
+            let mut engine = for_trials(model, network, trials)?;
+            (0..trials.batches).try_for_each(|index| engine.batch(index, inputs, Some(&mut spikes)))?;
+            engine
+        }
+        Schedule::Continuous { duration } => {
+            let mut engine = for_continuous(model, network, None)?;
+            engine.advance(duration, &mut spikes)?;
+            engine
+        }
+    };
+    let weights = (0..model.projections.len()).map(|index| first(&engine.synapses(index))).collect();
+    Ok(Outcome { spikes, weights, thresholds: first(&engine.neurons(0)) })
+}

@@ -1,0 +1,9 @@
+//! End-to-end tests of the real binary.
+
+mod bad_input;
+mod check;
+mod other_simulators;
+mod pictures;
+mod recording;
+mod sailnet;
+mod support;
