@@ -10,7 +10,12 @@ from pathlib import Path
 import trials
 from harness import Bench
 
-BENCHMARKS = {"sailnet": trials.sailnet, "rules": trials.rules, "memory": trials.memory}
+BENCHMARKS = {
+    "sailnet": trials.sailnet,
+    "rules": trials.rules,
+    "family": trials.family,
+    "memory": trials.memory,
+}
 
 if __name__ == "__main__":
     names = sys.argv[2:] or list(BENCHMARKS)

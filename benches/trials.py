@@ -17,11 +17,12 @@ def sailnet(bench: Bench) -> None:
     patches = bench.folder / "patches.npy"
     with h5py.File(bench.folder / "run.h5") as file:
         np.save(patches, np.concatenate([kept["input"] for kept in file["kept"].values()]))
-    for units, batches, least in ((256, 10_000, 12), (1536, 500, 50)):
+    # The peer runs fewer batches: its time per trial does not grow as it learns, and ours does.
+    for units, batches, least in ((256, 10_000, 12), (1536, 2000, 50)):
         size = f"populations.v1.size={units}"
-        peer = bench.peer("sailnet_numpy.py", patches, units, batches)
+        peer = bench.peer("sailnet_numpy.py", patches, units, batches // 10)
         ours = per_trial(bench, "sailnet", batches, size)
-        bench.show(f"{units} units, {batches} batches: NumPy", peer["us_per_trial"], "µs per trial")
+        bench.show(f"{units} units: NumPy", peer["us_per_trial"], "µs per trial")
         bench.show("  spikelocal", ours, "µs per trial")
         bench.show("  the drive product alone (the floor)", peer["floor_us"], "µs per trial")
         bench.show("  spikelocal over the floor", ours / peer["floor_us"], "(the goal is 2)")
@@ -48,6 +49,14 @@ def rules(bench: Bench) -> None:
     for name, rule in others.items():
         bench.show(name, per_trial(bench, "sailnet", 500, f"{key}={rule}") / usual)
     bench.show("on the event queue", per_trial(bench, "sailnet", 10, "run.engine=queue") / usual)
+
+
+def family(bench: Bench) -> None:
+    """The time per trial of the other models, against SAILnet"""
+    usual = per_trial(bench, "sailnet", 10_000)
+    bench.target("mp-sailnet", per_trial(bench, "mp-sailnet", 10_000) / usual, most=3)
+    for model, batches in (("brendel", 10_000), ("gradient", 10_000), ("lca", 300)):
+        bench.show(model, per_trial(bench, model, batches) / usual)
 
 
 def memory(bench: Bench) -> None:

@@ -36,12 +36,14 @@ mod progress;
 mod random;
 mod recording;
 mod report;
+mod reproduce;
 mod rule;
 mod run;
 mod source;
 mod spikes;
 mod state;
 mod stimulus;
+mod sweep;
 #[cfg(test)]
 mod testing;
 mod vector;

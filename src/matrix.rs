@@ -58,14 +58,16 @@ impl Matrix {
 
     pub fn transposed(&self) -> Self {
         let mut flipped = Self::zeros(self.columns, self.rows);
-        // In strips, so that each cache line is fetched once.
-        for strip in (0..self.rows).step_by(16) {
-            let rows = strip..self.rows.min(strip + 16);
-            for column in 0..self.columns {
-                let out = &mut flipped.row_mut(column)[rows.clone()];
-                out.iter_mut().zip(rows.clone()).for_each(|(out, row)| *out = self.at(row, column));
+        // In square tiles, so that each cache line is fetched once.
+        const EDGE: usize = 16;
+        let bands = flipped.values.par_chunks_mut((EDGE * self.rows).max(1)).with_min_len(16).enumerate();
+        bands.for_each(|(band, out)| {
+            for top in (0..self.rows).step_by(EDGE) {
+                for (column, out) in (band * EDGE..).zip(out.chunks_mut(self.rows)) {
+                    (top..).zip(out[top..].iter_mut().take(EDGE)).for_each(|(row, out)| *out = self.at(row, column));
+                }
             }
-        }
+        });
         flipped
     }
 

@@ -26,6 +26,13 @@ impl Variable {
         Self { name: name.into(), shape: vec![matrix.rows, matrix.columns], numbers: Numbers::Single(matrix.values) }
     }
 
+    pub fn into_values(self) -> Vec<f64> {
+        match self.numbers {
+            Numbers::Single(values) => values.into_iter().map(f64::from).collect(),
+            Numbers::Double(values) => values,
+        }
+    }
+
     /// The values with one row for each index of the first dimension.
     pub fn into_matrix(self) -> Matrix {
         let values = match self.numbers {

@@ -9,6 +9,9 @@ const CORRELATED: usize = 256;
 
 pub struct CodeStatistics {
     trials: u64,
+    size: usize,
+    /// How many counts were not 0.
+    active: usize,
     /// `Σ a` and `Σ a·aᵀ` of the neurons whose correlations are taken.
     sums: Vec<f64>,
     products: Matrix,
@@ -32,8 +35,8 @@ impl CodeStatistics {
             let zeros = Matrix::zeros(weights.rows, weights.columns);
             Decoder { weights, energies: [0.0; 3], hebbian: zeros.clone(), others: zeros }
         });
-        let size = size.min(CORRELATED);
-        Self { trials: 0, sums: vec![0.0; size], products: Matrix::zeros(size, size), decoder }
+        let few = size.min(CORRELATED);
+        Self { trials: 0, size, active: 0, sums: vec![0.0; few], products: Matrix::zeros(few, few), decoder }
     }
 
     pub fn trials(&self) -> u64 {
@@ -42,6 +45,7 @@ impl CodeStatistics {
 
     pub fn add(&mut self, activity: &Activity, inputs: &Matrix) {
         self.trials += activity.trials() as u64;
+        self.active += activity.neurons.len();
         let mut reconstruction = vec![0.0; inputs.columns];
         for trial in 0..activity.trials() {
             let active = activity.trial(trial).take_while(|&(neuron, _)| neuron < CORRELATED);
@@ -70,7 +74,10 @@ impl CodeStatistics {
 
     /// Each measure by its name in `/curves`. One that silence leaves undefined is NaN.
     pub fn measures(&self) -> Vec<(&'static str, f64)> {
-        let mut measures = vec![("correlation", self.correlation())];
+        let mut measures = vec![
+            ("active", self.active as f64 / (self.trials as f64 * self.size as f64)),
+            ("correlation", self.correlation()),
+        ];
         if let Some(Decoder { energies: [xx, xr, rr], hebbian, others, .. }) = &self.decoder {
             let explained = if *rr > 0.0 { xr * xr / rr } else { 0.0 };
             let squares = |matrix: &Matrix| matrix.iter_rows().map(|row| dot(row, row)).sum::<f64>();
@@ -108,7 +115,7 @@ mod tests {
         let inputs = Matrix { rows: 4, columns: 2, values: vec![3.0, 0.0, 3.0, 3.0, 1.0, 0.0, 6.0, 3.0] };
         let mut statistics = CodeStatistics::new(2, Some(Matrix::identity(2)));
         statistics.add(&activity, &inputs);
-        let expected = [0.5_f64.sqrt(), 1.0 / 73.0, (18.0_f64 / (324.0 + 81.0 + 81.0 + 36.0)).sqrt()];
+        let expected = [5.0 / 8.0, 0.5_f64.sqrt(), 1.0 / 73.0, (18.0_f64 / (324.0 + 81.0 + 81.0 + 36.0)).sqrt()];
         for ((name, value), expected) in statistics.measures().into_iter().zip(expected) {
             assert!((value - expected).abs() < 1e-12, "{name}: {value} against {expected}");
         }

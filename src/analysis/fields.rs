@@ -1,5 +1,8 @@
 //! Receptive fields as pictures, and how much of the patch they cover.
 
+use rayon::prelude::*;
+
+use super::gabor::{self, Gabor};
 use super::statistics::median;
 use crate::Result;
 use crate::matrix::Matrix;
@@ -20,6 +23,10 @@ impl Fields {
         };
         let weights = recording.weight_matrix(projection)?;
         Ok(encoding.patch.map(|side| Self { side, pixels: Matrix::product(weights.view(), encoding.basis.view()) }))
+    }
+
+    pub fn gabors(&self) -> Vec<Option<Gabor>> {
+        self.pixels.values.par_chunks(self.pixels.columns).map(|field| gabor::fit(field, self.side)).collect()
     }
 
     pub fn median_extent(&self) -> Option<f64> {

@@ -2,5 +2,7 @@
 
 pub mod code;
 pub mod fields;
+pub mod gabor;
 pub mod overview;
+pub mod recovery;
 pub mod statistics;

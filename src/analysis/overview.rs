@@ -3,9 +3,13 @@
 use serde::Serialize;
 
 use super::fields::Fields;
+use super::gabor::Gabor;
+use super::recovery::Recovery;
+use super::statistics::median;
 use crate::Result;
 use crate::recording::{Curves, Recording, h5};
 use crate::rule::Locality;
+use crate::stimulus::Encoding;
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Overview {
@@ -25,6 +29,24 @@ pub struct Overview {
     pub projections: Vec<ProjectionFacts>,
     #[serde(flatten)]
     pub measures: Measures,
+    /// The fit to each receptive field. A field that is all 0 has none.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub gabors: Vec<Option<Gabor>>,
+    /// The input's variances along its principal axes, largest first.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub spectrum: Option<Spectrum>,
+    #[serde(serialize_with = "as_object")]
+    pub curves: Curves,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Spectrum {
+    pub before: Vec<f64>,
+    pub after: Vec<f64>,
+}
+
+fn as_object<S: serde::Serializer>(curves: &Curves, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(curves.iter().map(|(name, values)| (name, values)))
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -57,15 +79,30 @@ pub struct Measures {
     pub reconstruction_error: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub extent: Option<f64>,
+    /// The median share of a field that its Gabor fit explains.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gabor_explained: Option<f64>,
+    /// The share of the neurons that respond in a trial.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub active: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gradient_gap: Option<f64>,
+    #[serde(flatten)]
+    pub recovery: Option<Recovery>,
 }
 
 impl Measures {
     /// Each measure that applies: its name, its value, and what it means.
     pub fn listed(&self) -> Vec<(&'static str, String, &'static str)> {
+        let recovery = |score: fn(&Recovery) -> f64| self.recovery.as_ref().map(score);
         let all = [
             ("mean count", self.mean_count, "spikes per neuron and trial, at the end"),
             ("reconstruction error", self.reconstruction_error, "share of the input's variance, with the best gain"),
             ("field extent", self.extent, "median share of the patch; noise covers 0.33"),
+            ("Gabor fit", self.gabor_explained, "median share of a field that a Gabor explains"),
+            ("recovery", recovery(|r| r.recovery), "of the sources, by activity-triggered average"),
+            ("recovery by weights", recovery(|r| r.recovery_of_weights), "the same score for the raw weights"),
+            ("recovery by chance", recovery(|r| r.recovery_by_chance), "the same score for random directions"),
         ];
         all.into_iter().filter_map(|(name, value, meaning)| Some((name, format!("{:.3}", value?), meaning))).collect()
     }
@@ -96,6 +133,8 @@ impl Overview {
         }
         let last = |name| curve(&curves, name)?.last().copied().filter(|value| value.is_finite());
         let neurons = populations.iter().zip(&model.populations).filter(|(_, spec)| spec.lif().is_some());
+        let fields = Fields::of(recording)?;
+        let gabors = fields.as_ref().map(Fields::gabors).unwrap_or_default();
         Ok(Self {
             model: model.name.clone(),
             locality: model.locality(),
@@ -113,8 +152,15 @@ impl Overview {
                 mean_count: last("rate"),
                 correlation: last("correlation"),
                 reconstruction_error: last("error"),
-                extent: Fields::of(recording)?.and_then(|fields| fields.median_extent()),
+                extent: fields.and_then(|fields| fields.median_extent()),
+                gabor_explained: median(gabors.iter().flatten().map(|gabor| gabor.explained)),
+                active: last("active"),
+                gradient_gap: last("gap"),
+                recovery: Recovery::of(recording)?,
             },
+            gabors,
+            spectrum: recording.encoding()?.map(|Encoding { spectra: [before, after], .. }| Spectrum { before, after }),
+            curves,
         })
     }
 }

@@ -17,22 +17,28 @@ pub struct Outcome {
     json: Value,
     /// Whether every requirement was met.
     met: bool,
+    /// What went wrong, where there is a partial result to show all the same.
+    failure: Option<Error>,
 }
 
 impl Outcome {
     pub fn new(text: String, json: Value) -> Self {
-        Self { text, json, met: true }
+        Self { text, json, met: true, failure: None }
     }
 
     pub fn requiring(self, met: bool) -> Self {
         Self { met, ..self }
     }
 
+    pub fn failing(self, failure: Option<Error>) -> Self {
+        Self { failure, ..self }
+    }
+
     pub fn print(self, as_json: bool) -> Result<bool> {
         let text = if as_json { format!("{:#}\n", self.json) } else { self.text };
         match std::io::stdout().write_all(text.as_bytes()) {
             Err(cause) if cause.kind() != ErrorKind::BrokenPipe => Err(Error::file("standard output", cause)),
-            _ => Ok(self.met),
+            _ => self.failure.map_or(Ok(self.met), Err),
         }
     }
 }

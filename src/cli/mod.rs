@@ -6,7 +6,9 @@ mod info;
 mod models;
 mod raster;
 mod report;
+mod reproduce;
 mod run;
+mod sweep;
 
 use std::process::ExitCode;
 
@@ -43,6 +45,12 @@ enum Command {
     Raster(raster::Arguments),
     /// Summarise a recording
     Info(info::Arguments),
+    /// Run a grid of settings and seeds, here or on a Slurm cluster
+    Sweep(sweep::Arguments),
+    #[command(hide = true)]
+    SweepTask(sweep::Task),
+    /// Reproduce an experiment of the papers, with your own model if you like
+    Reproduce(reproduce::Arguments),
     /// List the built-in models, or print one to start your own from
     Models(models::Arguments),
     /// Print a completion script for your shell
@@ -57,6 +65,9 @@ impl Command {
             Self::Report(arguments) => report::execute(arguments),
             Self::Raster(arguments) => raster::execute(arguments),
             Self::Info(arguments) => info::execute(arguments),
+            Self::Sweep(arguments) => sweep::execute(arguments),
+            Self::SweepTask(task) => sweep::execute_task(&task),
+            Self::Reproduce(arguments) => reproduce::execute(arguments),
             Self::Models(arguments) => models::execute(arguments),
             Self::Completions { shell } => {
                 let mut script = Vec::new();

@@ -46,7 +46,6 @@ fn range(text: &str) -> Result<Range<f64>, String> {
 
 pub fn execute(arguments: Arguments) -> Result<Outcome> {
     let (path, existing) = (&arguments.spikes, Existing::from_force(arguments.force));
-    existing.check(&arguments.output)?;
     let selection = Selection { populations: arguments.population, neurons: arguments.neurons, time: arguments.time };
     let raster = match extension(path).as_str() {
         "h5" | "hdf5" => Raster::of_recording(&Recording::open(path)?, &selection)?,

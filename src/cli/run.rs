@@ -46,7 +46,9 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
     let overview = crate::run::on_threads(options.threads, || Overview::of(&recording))?;
     let length = if summary.trials > 0 { counted(summary.trials, "trial") } else { duration(overview.duration_ms) };
     let (spikes, seconds) = (counted(summary.spikes, "spike"), rounded(summary.simulation_seconds, 3));
-    let mut text = format!("{}: {length} and {spikes} in {seconds} s.\n{}\n", model.name, model.verdict().sentence());
+    let spikes =
+        if model.populations.iter().any(|p| p.lif().is_some()) { format!(" and {spikes}") } else { String::new() };
+    let mut text = format!("{}: {length}{spikes} in {seconds} s.\n{}\n", model.name, model.verdict().sentence());
     text += &info::measures(&overview);
     text += &format!("Recording: {}\n", path.display());
     if let Some(page) = &page {

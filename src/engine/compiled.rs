@@ -1,5 +1,6 @@
 //! Statements compiled for the engines.
 
+use crate::model::Trials;
 use crate::rule::{Handler, Program, Rule, Statement, Var};
 
 #[derive(Clone, Debug)]
@@ -27,6 +28,12 @@ pub struct Clock {
 }
 
 impl Clock {
+    /// The end of each trial of batch `index`.
+    pub fn of_batch(trials: Trials, index: u64, duration: f64) -> Vec<Self> {
+        let size = trials.batch as u64;
+        (1..=size).map(|trial| Self { now: trials.start(index * size + trial), duration }).collect()
+    }
+
     /// `t`, or `progress`.
     #[inline]
     pub fn read(self, var: Var) -> f64 {

@@ -53,6 +53,9 @@ pub trait ContinuousEngine: Engine {
 
 /// The fastest engine that can run these trials, or the one that the model asks for.
 pub fn for_trials<'a>(model: &'a Model, network: &'a Network, trials: Trials) -> Result<Box<dyn TrialEngine + 'a>> {
+    if let Some(spec) = model.lca() {
+        return Ok(Box::new(dense::Lca::new(model, network, spec, trials)));
+    }
     match (model.engine, dense::obstacle(model, network)) {
         (Some(EngineKind::Dense), Some(why)) => Err(cannot_run(EngineKind::Dense, why)),
         (None | Some(EngineKind::Dense), None) => Ok(Box::new(dense::Dense::new(model, network, trials))),

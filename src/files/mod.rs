@@ -1,6 +1,7 @@
 //! Readers for the files that users bring, and the one safe way to write a file.
 
 pub mod array;
+pub mod csv;
 pub mod edges;
 pub mod images;
 pub mod output;

@@ -56,7 +56,12 @@ pub fn write_with(path: &Path, existing: Existing, fill: impl FnOnce(&Path) -> R
     .map_err(|failure| Error::file(path, failure.error))
 }
 
+/// A file that already holds `content` is left alone, since nothing would be lost or gained.
 pub fn write(path: &Path, existing: Existing, content: impl AsRef<[u8]>) -> Result<()> {
+    let same_size = path.metadata().is_ok_and(|file| file.is_file() && file.len() == content.as_ref().len() as u64);
+    if same_size && std::fs::read(path).is_ok_and(|old| old == content.as_ref()) {
+        return Ok(());
+    }
     write_with(path, existing, |scratch| {
         std::fs::File::create(scratch).and_then(|mut file| file.write_all(content.as_ref())).in_file(path)
     })

@@ -6,7 +6,7 @@ macro_rules! models {
     };
 }
 
-const MODELS: &[(&str, &str)] = models!["sailnet"];
+const MODELS: &[(&str, &str)] = models!["sailnet", "mp-sailnet", "brendel", "gradient", "lca"];
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     MODELS.iter().map(|&(name, _)| name)

@@ -9,7 +9,25 @@ use super::section::{Entry, Read, Section};
 #[derive(Clone, Debug, PartialEq)]
 pub enum Data {
     Photos,
+    Sources(Sources),
     Path(PathBuf),
+}
+
+/// Synthetic data with known sources.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Sources {
+    pub dimension: usize,
+    pub count: usize,
+    pub law: Law,
+    /// The images whose spectrum colours the data, in place of a power law.
+    pub spectrum: Option<Box<Data>>,
+}
+
+/// How the coefficients of sources are distributed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Law {
+    Exponential,
+    Laplace,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -45,6 +63,7 @@ pub struct Input {
     pub hold: Option<f64>,
 }
 
+const SOURCE_KEYS: [&str; 4] = ["dimension", "sources", "distribution", "spectrum"];
 const KEYS: [&str; 8] = ["data", "patch", "samples", "components", "whitening", "dewhiten", "order", "hold"];
 const WHITENINGS: [(&str, Whitening); 5] = [
     ("pca", Whitening::Pca),
@@ -55,12 +74,11 @@ const WHITENINGS: [(&str, Whitening); 5] = [
 ];
 
 pub(super) fn read(table: &Section, folder: &Path, schedule: Schedule) -> Read<Input> {
-    table.allow(&KEYS)?;
-    let data = table.require("data")?;
-    let data = match data.text()?.to_lowercase().starts_with("builtin:") {
-        true => data.choice(&[("builtin:photos", Data::Photos)])?,
-        false => Data::Path(data.path(folder)?),
-    };
+    table.allow(&[&KEYS[..], &SOURCE_KEYS].concat())?;
+    let data = data(&table.require("data")?, folder, Some(sources(table, folder)?))?;
+    if !matches!(data, Data::Sources(_)) {
+        table.refuse(&SOURCE_KEYS, "it belongs to `data = \"builtin:sources\"`")?;
+    }
     let (order, hold) = match schedule {
         Schedule::Trials(_) => {
             table.refuse(&["hold"], "each trial shows one sample")?;
@@ -81,5 +99,26 @@ pub(super) fn read(table: &Section, folder: &Path, schedule: Schedule) -> Read<I
         dewhiten: table.maybe("dewhiten", Entry::fraction)?.unwrap_or(0.0),
         order: table.maybe("order", |entry| entry.choice(&orders))?.unwrap_or(order),
         hold,
+    })
+}
+
+fn data(entry: &Entry, folder: &Path, sources: Option<Sources>) -> Read<Data> {
+    if !entry.text()?.to_lowercase().starts_with("builtin:") {
+        return Ok(Data::Path(entry.path(folder)?));
+    }
+    let mut builtin = vec![("builtin:photos", Data::Photos)];
+    builtin.extend(sources.map(|sources| ("builtin:sources", Data::Sources(sources))));
+    entry.choice(&builtin)
+}
+
+fn sources(table: &Section, folder: &Path) -> Read<Sources> {
+    let dimension = table.maybe("dimension", |entry| entry.whole(1, 16_000))?.unwrap_or(256) as usize;
+    let laws = [("exponential", Law::Exponential), ("laplace", Law::Laplace)];
+    let spectrum = table.get("spectrum").filter(|entry| !entry.is_word("power-law"));
+    Ok(Sources {
+        dimension,
+        count: table.maybe("sources", Entry::count)?.unwrap_or(dimension),
+        law: table.maybe("distribution", |entry| entry.choice(&laws))?.unwrap_or(Law::Exponential),
+        spectrum: spectrum.map(|entry| data(&entry, folder, None).map(Box::new)).transpose()?,
     })
 }

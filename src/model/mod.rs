@@ -12,15 +12,15 @@ mod verdict;
 
 use std::path::{Path, PathBuf};
 
-pub use input::{Data, Input, Order, Whitening};
-pub use population::{Kind, Lif, Population};
+pub use input::{Data, Input, Law, Order, Sources, Whitening};
+pub use population::{Kind, Lca, Lif, Population};
 pub use projection::{Init, Origin, Projection, Wiring};
 pub use spread::Spread;
 pub use verdict::{RuleVerdict, Site};
 
 use crate::error::{closest, quoted};
 use crate::files::text;
-use crate::rule::{End, Locality, Scope};
+use crate::rule::{End, Locality, Rule, Scope};
 use crate::source::{Source, Span};
 use crate::{Error, Result};
 
@@ -33,6 +33,8 @@ pub struct Model {
     pub(crate) name: String,
     /// The text, with overrides applied.
     pub(crate) source: Source,
+    /// What its paths are relative to.
+    pub(crate) folder: PathBuf,
     pub(crate) promise: Option<(Locality, Span)>,
     pub(crate) seed: u64,
     pub(crate) parameters: Vec<(String, f64)>,
@@ -113,6 +115,8 @@ pub struct Record {
     pub stretch: Option<f64>,
     /// Whether spikes are recorded outside the kept batches too.
     pub all_spikes: bool,
+    /// How many trials each point of the learning curves is taken over.
+    pub window: Option<u64>,
 }
 
 impl Model {
@@ -146,6 +150,41 @@ impl Model {
     /// The widest class among the model's projections.
     pub fn locality(&self) -> Locality {
         self.verdict().locality
+    }
+
+    /// The same network with no rules.
+    pub(crate) fn frozen(&self) -> Self {
+        let mut frozen = self.clone();
+        frozen.populations.iter_mut().for_each(|population| population.rule = Rule::default());
+        for projection in &mut frozen.projections {
+            (projection.rule, projection.own) = (Rule::default(), Vec::new());
+        }
+        frozen
+    }
+
+    /// The settings of the population, if the model has codes in place of spikes.
+    pub(crate) fn lca(&self) -> Option<Lca> {
+        self.populations
+            .iter()
+            .find_map(|population| if let Kind::Lca(lca) = population.kind { Some(lca) } else { None })
+    }
+
+    /// The files and folders that a run reads.
+    pub(crate) fn files(&self) -> Vec<&Path> {
+        let data = self.input.iter().map(|input| match &input.data {
+            Data::Sources(Sources { spectrum: Some(images), .. }) => &**images,
+            data => data,
+        });
+        let mut files: Vec<&Path> =
+            data.filter_map(|data| if let Data::Path(path) = data { Some(&**path) } else { None }).collect();
+        files.extend(
+            self.populations.iter().filter_map(|p| if let Kind::Spikes(path) = &p.kind { Some(&**path) } else { None }),
+        );
+        for projection in &self.projections {
+            files.extend(if let Wiring::Edges(path) = &projection.wiring { Some(&**path) } else { None });
+            files.extend(if let Some(Init::File(path)) = &projection.init { Some(&**path) } else { None });
+        }
+        files
     }
 
     /// The comment at the top of the file, by which a model explains itself.

@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use super::section::{Read, Section};
-use super::{Model, Spread, read};
-use crate::rule::{End, Rule};
-use crate::source::Span;
+use super::{EngineKind, Model, Spread, read};
+use crate::rule::{End, Handler, Rule};
+use crate::source::{Fault, Span};
 
 #[derive(Clone, Debug)]
 pub struct Population {
@@ -22,6 +22,17 @@ pub enum Kind {
     Lif(Box<Lif>),
     /// Spikes replayed from a file.
     Spikes(PathBuf),
+    Lca(Lca),
+}
+
+/// Units of the locally competitive algorithm, which have codes in place of spikes.
+#[derive(Clone, Copy, Debug)]
+pub struct Lca {
+    pub tau: f64,
+    /// The soft threshold, which is the Lasso's λ.
+    pub threshold: f64,
+    /// The longest step of the integrator, in ms.
+    pub step: f64,
 }
 
 /// The parameters of leaky integrate-and-fire neurons.
@@ -54,12 +65,13 @@ impl Population {
 type Reader = fn(&Section, usize, &Model, &Path) -> Read<Kind>;
 
 /// Each kind's name, its keys besides `kind` and `size`, and its reader.
-const KINDS: [(&str, (&[&str], Reader)); 2] = [
+const KINDS: [(&str, (&[&str], Reader)); 3] = [
     (
         "lif",
         (&["tau", "threshold", "rest", "reset", "refractory", "drive", "u", "on_trial", "on_batch", "immediate"], lif),
     ),
     ("spikes", (&["file"], |table, _, _, folder| Ok(Kind::Spikes(table.require("file")?.path(folder)?)))),
+    ("lca", (&["tau", "threshold", "step"], lca)),
 ];
 
 pub(super) fn read(name: String, table: &Section, model: &Model, folder: &Path) -> Read<Population> {
@@ -105,4 +117,37 @@ fn lif(table: &Section, size: usize, model: &Model, _: &Path) -> Read<Kind> {
         drive: spread("drive")?.unwrap_or_else(zero),
         u: spread("u")?.or_else(|| model.schedule.trials().is_none().then(zero)),
     })))
+}
+
+fn lca(table: &Section, _: usize, model: &Model, _: &Path) -> Read<Kind> {
+    let (tau, threshold) = (table.require("tau")?, table.require("threshold")?.positive()?);
+    let step = table.get("step").unwrap_or(tau.clone());
+    if model.schedule.trials().is_some_and(|trials| step.positive().is_ok_and(|step| trials.trial / step > 1e6)) {
+        return Err(step.must_be("at least a millionth of a trial"));
+    }
+    Ok(Kind::Lca(Lca { tau: tau.positive()?, threshold, step: step.positive()? }))
+}
+
+/// Refuses what a population of `kind = "lca"` cannot be combined with.
+pub(super) fn check_lca(model: &Model) -> Read<()> {
+    let Some(population) = model.populations.iter().find(|population| matches!(population.kind, Kind::Lca(_))) else {
+        return Ok(());
+    };
+    let refuse = |span: &Span, what: &str| Err(Fault::new(span.clone(), format!("an LCA population needs {what}")));
+    let ([_], [projection], Some(0), Some(_)) =
+        (&model.populations[..], &model.projections[..], model.feedforward(), model.schedule.trials())
+    else {
+        return refuse(&population.span, "a run of trials, one all-to-all projection from the input, and nothing else");
+    };
+    let rule = &projection.rule;
+    if projection.inhibitory || !projection.own.is_empty() || rule.immediate || !rule.on(Handler::Post).is_empty() {
+        return refuse(
+            &projection.span,
+            "a projection without `inhibitory`, `traces`, `state`, `immediate` or `on_post`",
+        );
+    }
+    if model.engine == Some(EngineKind::Queue) {
+        return refuse(&population.span, "the dense engine: it has no events to queue");
+    }
+    Ok(())
 }

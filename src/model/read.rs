@@ -27,6 +27,7 @@ pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
     let mut model = Model {
         name: name.into(),
         source: source.clone(),
+        folder: folder.into(),
         promise: root.maybe("locality", |entry| Ok((entry.choice(&classes)?, entry.span.clone())))?,
         seed: root.maybe("seed", |entry| entry.whole(0, i64::MAX as u64))?.unwrap_or(0),
         parameters: Vec::new(),
@@ -56,6 +57,7 @@ pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
         let projection = projection::read(part_name(&entry, &model)?, &entry.section()?, &model, folder)?;
         model.projections.push(projection);
     }
+    population::check_lca(&model)?;
     Ok(model)
 }
 
@@ -77,10 +79,10 @@ fn schedule(run: &Section) -> Read<Schedule> {
 }
 
 fn record(table: &Section, schedule: Schedule) -> Read<Record> {
-    table.allow(&["every", "stretch", "spikes"])?;
+    table.allow(&["every", "stretch", "spikes", "window"])?;
     match schedule {
         Schedule::Trials(_) => table.refuse(&["stretch"], "a run of trials is kept batch by batch")?,
-        Schedule::Continuous { .. } => table.refuse(&["spikes"], "a continuous run records all its spikes")?,
+        Schedule::Continuous { .. } => table.refuse(&["spikes", "window"], "it belongs to a run of trials")?,
     }
     let stretch = |entry: &Entry| match entry.positive()? {
         length if schedule.duration() / length > 1e9 => Err(entry.must_be("at least a billionth of the run")),
@@ -88,6 +90,7 @@ fn record(table: &Section, schedule: Schedule) -> Read<Record> {
     };
     Ok(Record {
         every: table.maybe("every", |entry| entry.whole(1, 1_000_000_000))?,
+        window: table.maybe("window", |entry| entry.whole(1, 1_000_000))?,
         stretch: table.maybe("stretch", stretch)?,
         all_spikes: table.maybe("spikes", |entry| entry.choice(&[("kept", false), ("all", true)]))?.unwrap_or(false),
     })

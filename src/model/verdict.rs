@@ -14,6 +14,8 @@ pub enum Site {
     Synapse,
     /// A threshold rule. It reads only its own neuron, and leaves the model's class as it is.
     Soma,
+    /// The competition of LCA units, whose strength is the overlap of two units' weights.
+    Network,
 }
 
 #[derive(Clone, Debug)]
@@ -42,7 +44,8 @@ impl RuleVerdict {
             Locality::Neuron => "the postsynaptic neuron knows this, but one synapse does not",
             Locality::Nonlocal => "neither the synapse nor its postsynaptic neuron knows this",
         };
-        let title = format!("`{}` widens `{}` to {}", widest.name, self.name, self.locality);
+        let term = if self.site == Site::Network { "the competition".into() } else { format!("`{}`", widest.name) };
+        let title = format!("{term} widens `{}` to {}", self.name, self.locality);
         Some(Fault::new(widest.span.clone(), title).label(reach))
     }
 }
@@ -68,7 +71,18 @@ impl Model {
         let synapses = self.projections.iter().map(|p| (&p.name, &p.rule, Some(p)));
         let somata = self.populations.iter().map(|p| (&p.name, &p.rule, None));
         let learning = synapses.chain(somata).filter(|(_, rule, _)| !rule.is_empty());
-        let rules: Vec<_> = learning.map(|(name, rule, projection)| self.judge(name, rule, projection)).collect();
+        let mut rules: Vec<_> = learning.map(|(name, rule, projection)| self.judge(name, rule, projection)).collect();
+        if self.lca().is_some() && !rules.is_empty() {
+            let (name, locality, span) =
+                ("the other unit's weights".into(), Locality::Nonlocal, self.populations[0].span.clone());
+            rules.push(RuleVerdict {
+                name: self.populations[0].name.clone(),
+                site: Site::Network,
+                locality,
+                reads: vec![Reading { name, locality, span, carries: None }],
+                statements: vec![("built in", "lateral weight = overlap of two units' weights".into())],
+            });
+        }
         let widest = rules.iter().filter(|rule| rule.site != Site::Soma).map(|rule| rule.locality).max();
         Verdict { locality: widest.unwrap_or(Locality::Synaptic), rules }
     }

@@ -21,6 +21,8 @@ pub const THRESHOLD_MARGIN: f64 = 1e-6;
 pub enum Cells {
     Lif(Box<Lif<Values>>),
     Spikes(Spikes),
+    /// All that there is to know is in the model.
+    Plain,
 }
 
 impl Cells {
@@ -67,6 +69,7 @@ impl Network {
 fn cells(model: &Model, population: &Population) -> Result<Cells> {
     let lif = match &population.kind {
         Kind::Spikes(path) => return files::spikes::read(path, Some(population.size)).map(Cells::Spikes),
+        Kind::Lca(_) => return Ok(Cells::Plain),
         Kind::Lif(lif) => lif,
     };
     let stream = |key: &str| random::stream(model.seed, &format!("{}.{key}", population.name));

@@ -1,11 +1,12 @@
 //! Draws a figure on any of plotters' back ends.
 
-use image::{Rgba, RgbaImage};
+use image::{DynamicImage, GrayImage, Rgba, RgbaImage};
 use plotters::coord::Shift;
 use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::axis::Scale;
-use super::{Figure, Overlay, Plot, Point, Series, Shape};
+use super::{Figure, Overlay, Panel, Plot, Point, Series, Shape};
 
 pub const FONT: &str = "sans-serif";
 const INK: RGBColor = RGBColor(45, 48, 54);
@@ -21,7 +22,11 @@ pub fn figure<B: DrawingBackend>(figure: &Figure, root: &DrawingArea<B, Shift>, 
     let mut overlays = Vec::new();
     let areas = root.split_evenly((figure.panels.len().div_ceil(figure.columns), figure.columns));
     for (panel, area) in figure.panels.iter().zip(areas) {
-        plot(panel, &area, zoom, &mut overlays)?;
+        match panel {
+            Panel::Plot(panel) => plot(panel, &area, zoom, &mut overlays)?,
+            Panel::Picture(title, image) => overlays.extend(picture(title, image, &area, zoom)?),
+            Panel::Ticks(rows) => ticks(rows, &area, zoom)?,
+        }
     }
     root.present()?;
     Ok(overlays)
@@ -29,6 +34,45 @@ pub fn figure<B: DrawingBackend>(figure: &Figure, root: &DrawingArea<B, Shift>, 
 
 fn text(size: u32) -> TextStyle<'static> {
     (FONT, size).into_font().color(&INK)
+}
+
+fn picture<B: DrawingBackend>(
+    title: &str,
+    image: &GrayImage,
+    area: &DrawingArea<B, Shift>,
+    zoom: u32,
+) -> Drawn<Option<Overlay>, B> {
+    area.draw_text(title, &text(17 * zoom), (12 * zoom as i32, 8 * zoom as i32))?;
+    let room = area.margin(30 * zoom, 6 * zoom, 12 * zoom, 12 * zoom);
+    let (width, height) = room.dim_in_pixel();
+    let scale = (f64::from(width) / f64::from(image.width())).min(f64::from(height) / f64::from(image.height()));
+    // A whole multiple keeps all pixels the same size.
+    let scale = if scale >= 2.0 { scale.floor() } else { scale };
+    let size = ((f64::from(image.width()) * scale) as u32, (f64::from(image.height()) * scale) as u32);
+    Ok((!image.is_empty()).then(|| Overlay {
+        corner: room.get_base_pixel(),
+        size,
+        image: DynamicImage::from(image.clone()).into(),
+    }))
+}
+
+fn ticks<B: DrawingBackend>(rows: &[Vec<String>], area: &DrawingArea<B, Shift>, zoom: u32) -> Drawn<(), B> {
+    let (unit, width) = (zoom as i32, area.dim_in_pixel().0 as i32);
+    for (y, row) in (22..).step_by(28).map(|y| y * unit).zip(rows) {
+        area.draw(&PathElement::new(
+            [(12 * unit, y + 14 * unit), (width - 12 * unit, y + 14 * unit)],
+            RGBColor(220, 222, 226).stroke_width(zoom),
+        ))?;
+        area.draw_text(&row[0], &text(16 * zoom).pos(Pos::new(HPos::Left, VPos::Center)), (12 * unit, y))?;
+        for (x, cell) in (340..).step_by(100).map(|x| x * unit).zip(&row[1..]) {
+            match cell.as_str() {
+                "yes" => area.draw(&Circle::new((x, y), 6 * unit, RGBColor(0, 114, 178).filled()))?,
+                "no" => {}
+                name => area.draw_text(name, &text(16 * zoom).pos(Pos::new(HPos::Center, VPos::Center)), (x, y))?,
+            }
+        }
+    }
+    Ok(())
 }
 
 fn plot<B: DrawingBackend>(
@@ -87,7 +131,18 @@ fn heading<B: DrawingBackend>(plot: &Plot, area: &DrawingArea<B, Shift>, zoom: u
             (left, top) = (68 * unit, top + 17 * unit);
         }
         let [red, green, blue] = series.colour;
-        let dashes: &[(i32, i32)] = if series.shape == Shape::Dashed { &[(0, 5), (9, 14)] } else { &[(0, 14)] };
+        let dashes: &[(i32, i32)] = match series.shape {
+            Shape::Dashed => &[(0, 5), (9, 14)],
+            Shape::Rings => &[],
+            _ => &[(0, 14)],
+        };
+        if dashes.is_empty() {
+            area.draw(&Circle::new(
+                (left + 8 * unit, top - 8 * unit),
+                5 * unit,
+                RGBColor(red, green, blue).stroke_width(zoom),
+            ))?;
+        }
         for (from, to) in dashes {
             let corners = [(left + from * unit, top - 10 * unit), (left + to * unit, top - 7 * unit)];
             area.draw(&Rectangle::new(corners, RGBColor(red, green, blue).filled()))?;
@@ -112,6 +167,11 @@ fn marks<B: DrawingBackend>(series: &Series, (x, y): (Scale, Scale), chart: &mut
             4 * zoom,
             colour.stroke_width(zoom),
         )),
+        Shape::Dots => chart.draw_series(points().map(|at| Circle::new(at, 5 * zoom / 2, colour.mix(0.75).filled()))),
+        Shape::Rings => chart.draw_series(points().map(|at| Circle::new(at, 5 * zoom, colour.stroke_width(zoom)))),
+        Shape::Segments => {
+            chart.draw_series(series.points.as_chunks().0.iter().map(|&[from, to]| stroke(from, to, zoom)))
+        }
         Shape::Bars(width) => {
             let bar = |(at, height): Point| {
                 Rectangle::new([(at - width / 2.0, y.low), (at + width / 2.0, height)], colour.filled())

@@ -6,7 +6,7 @@ mod encode;
 
 pub use encode::png_uri;
 
-use image::RgbaImage;
+use image::{GrayImage, RgbaImage};
 
 use crate::analysis::statistics::extremes;
 
@@ -59,6 +59,10 @@ impl Axis {
 pub enum Shape {
     Line,
     Dashed,
+    Dots,
+    Rings,
+    /// A stroke between each two points, such as an error bar.
+    Segments,
     /// Bars of this width, centred on the points.
     Bars(f64),
     /// A short upright stroke at each point, one unit high. Many are drawn as a picture.
@@ -129,12 +133,34 @@ impl Plot {
         self.series.push(series);
         self
     }
+
+    /// Adds a line through points `(x, y, error)`, with error bars.
+    pub fn with_errors(
+        self,
+        points: impl Iterator<Item = (f64, f64, f64)> + Clone,
+        colour: Colour,
+        label: &str,
+    ) -> Self {
+        let series = |shape| Series::new(shape, points.clone().map(|(x, y, _)| (x, y))).coloured(colour);
+        let bars =
+            Series::new(Shape::Segments, points.clone().flat_map(|(x, y, error)| [(x, y - error), (x, y + error)]));
+        self.with(series(Shape::Line).named(label)).with(series(Shape::Dots)).with(bars.coloured(colour))
+    }
 }
 
-/// Plots in a grid.
+#[derive(Clone, Debug)]
+pub enum Panel {
+    Plot(Plot),
+    /// With its title.
+    Picture(String, GrayImage),
+    /// A table with a header row and a first column of names, whose cells are `yes` or `no`.
+    Ticks(Vec<Vec<String>>),
+}
+
+/// Panels in a grid.
 #[derive(Clone, Debug)]
 pub struct Figure {
-    pub panels: Vec<Plot>,
+    pub panels: Vec<Panel>,
     pub columns: usize,
     /// The size of one panel, in pixels.
     pub panel: (u32, u32),
@@ -142,7 +168,11 @@ pub struct Figure {
 
 impl Figure {
     pub fn single(plot: Plot, size: (u32, u32)) -> Self {
-        Self { panels: vec![plot], columns: 1, panel: size }
+        Self::row([plot], size)
+    }
+
+    pub fn row<const N: usize>(plots: [Plot; N], panel: (u32, u32)) -> Self {
+        Self { panels: plots.map(Panel::Plot).into(), columns: N, panel }
     }
 }
 

@@ -12,7 +12,7 @@ use crate::model::Model;
 use crate::network::Layout;
 use crate::source::Source;
 use crate::spikes::Spikes;
-use crate::stimulus::Encoding;
+use crate::stimulus::{Encoding, Truth};
 use crate::{Error, Result};
 
 /// A recording that is open for reading.
@@ -166,7 +166,17 @@ impl Recording {
             let group = file.group("input")?;
             let (basis, list) = (h5::read_matrix(&group, "basis")?, |name| h5::read_all(&h5::dataset(&group, name)?));
             let patch = h5::get::<u32>(&group, "patch").ok().map(|side| side as usize);
+            let truth = || -> hdf5::Result<Truth> {
+                let directions = h5::read_matrix(&group, "sources")?;
+                let colouring = h5::read_shaped(&group, "colouring", &[basis.rows])?;
+                if directions.columns == basis.rows {
+                    Ok(Truth { directions, colouring })
+                } else {
+                    Err("/input/sources has the wrong shape".into())
+                }
+            };
             Ok(Encoding {
+                truth: group.link_exists("sources").then(truth).transpose()?,
                 transform: Matrix {
                     values: h5::read_shaped(&group, "transform", &[basis.rows, basis.columns])?,
                     ..basis

@@ -84,6 +84,11 @@ impl Writer {
         })
     }
 
+    /// Writes a matrix at `path`, whose group exists.
+    pub fn matrix(&mut self, path: &str, matrix: &Matrix) -> Result<()> {
+        self.with(|writer| h5::write_matrix(&writer.file, path, matrix).map(drop))
+    }
+
     pub fn sink(&mut self) -> &mut dyn Sink {
         &mut self.spikes
     }
@@ -201,5 +206,9 @@ fn write_encoding(group: &Group, encoding: &Encoding) -> hdf5::Result<()> {
     h5::write_list(group, "mean", &encoding.mean)?;
     h5::write_list(group, "spectrum_before", &encoding.spectra[0])?;
     h5::write_list(group, "spectrum_after", &encoding.spectra[1])?;
+    if let Some(truth) = &encoding.truth {
+        h5::write_matrix(group, "sources", &truth.directions)?;
+        h5::write_list(group, "colouring", &truth.colouring)?;
+    }
     encoding.patch.map_or(Ok(()), |patch| h5::set(group, "patch", patch as u32))
 }

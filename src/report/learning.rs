@@ -4,25 +4,26 @@ use super::page::Page;
 use crate::Result;
 use crate::analysis::overview::curve;
 use crate::plot::{Axis, GREY, Plot, Series, Shape};
-use crate::recording::Recording;
+use crate::recording::Curves;
 
-pub fn add(page: &mut Page, recording: &Recording) -> Result<()> {
-    let curves = recording.curves()?;
-    let Some(batches) = curve(&curves, "batch") else { return Ok(()) };
+pub fn add(page: &mut Page, curves: &Curves) -> Result<()> {
+    let Some(batches) = curve(curves, "batch") else { return Ok(()) };
     let plot = |name: &str, title: &str, axis: &str| {
-        let series = Series::line(batches, curve(&curves, name)?);
+        let series = Series::line(batches, curve(curves, name)?);
         Some(Plot::new(title, Axis::new("batch").whole().above(0.0), Axis::new(axis).above(0.0)).with(series))
     };
     let chance =
-        batches.iter().zip(curve(&curves, "trials").unwrap_or_default()).map(|(&at, trials)| (at, trials.powf(-0.5)));
+        batches.iter().zip(curve(curves, "trials").unwrap_or_default()).map(|(&at, trials)| (at, trials.powf(-0.5)));
     let chance = Series::new(Shape::Dashed, chance).coloured(GREY).named("independent neurons");
     let plots = [
         plot("rate", "Rate", "spikes per neuron and trial"),
         plot("correlation", "Correlation", "RMS over pairs").map(|plot| plot.with(chance)),
         plot("error", "Reconstruction error", "share of the variance"),
+        plot("active", "Sparseness", "share of neurons active"),
+        plot("gap", "Gap to the true gradient", "dropped term / Hebbian term"),
     ];
     page.heading("Learning");
     page.plots(plots.into_iter().flatten().collect())?;
-    page.note("Correlation and error are taken over a short window of trials at each point, so independent neurons show some correlation by chance. The error is that of the counts times the feedforward weights, with the best gain.");
+    page.note("All but the rate are taken over a short window of trials at each point, so independent neurons show some correlation by chance. The error is that of the counts times the feedforward weights, with the best gain. The gap is the term of the true gradient that a local rule drops, over the Hebbian term.");
     Ok(())
 }

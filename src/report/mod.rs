@@ -1,5 +1,6 @@
 //! The HTML page of a recording.
 
+mod features;
 mod learning;
 pub mod mosaic;
 pub mod page;
@@ -8,10 +9,9 @@ mod verdict;
 mod weights;
 
 use crate::Result;
-use crate::analysis::fields::Fields;
 use crate::analysis::overview::Overview;
 use crate::recording::Recording;
-use crate::words::{counted, duration};
+use crate::words::duration;
 use page::Page;
 use raster::{Raster, Selection};
 
@@ -25,18 +25,14 @@ pub fn html(recording: &Recording, overview: &Overview) -> Result<String> {
         trials => ("trials", crate::words::grouped(trials), "each from rest"),
     };
     page.figures_at_a_glance(&[vec![length], overview.measures.listed()].concat());
-    if let Some(fields) = Fields::of(recording)? {
-        page.heading("Receptive fields");
-        let shown = fields.pixels.rows.min(1024);
-        let caption = format!(
-            "The feedforward weights of {} as pictures, each scaled by itself. Grey is 0.",
-            counted(shown, "neuron")
-        );
-        page.picture(&mosaic::of(&fields, shown, 2.0), &caption)?;
+    features::add_fields(&mut page, recording)?;
+    if model.lca().is_none() {
+        page.heading("Spikes");
+        page.wide(Raster::of_recording(recording, &Selection::default())?.plot())?;
     }
-    page.heading("Spikes");
-    page.wide(Raster::of_recording(recording, &Selection::default())?.plot())?;
-    learning::add(&mut page, recording)?;
+    learning::add(&mut page, &overview.curves)?;
+    features::add_shapes(&mut page, overview)?;
+    features::add_input(&mut page, overview)?;
     weights::add(&mut page, recording)?;
     page.heading("The model");
     page.code(&model.source.text);

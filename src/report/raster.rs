@@ -36,6 +36,9 @@ impl Raster {
     /// Without a time, the last trials of a run, or all of a continuous one.
     pub fn of_recording(recording: &Recording, selection: &Selection) -> Result<Self> {
         let (model, end) = (&recording.model, recording.time()?);
+        if model.lca().is_some() {
+            return Err(Error::file(&recording.path, "this model has codes, not spikes; they are in /kept/*/codes"));
+        }
         let trials = model.schedule.trials();
         let usual = trials.map_or(0.0..end, |trials| {
             let last = (end / trials.trial).round() as u64;

@@ -11,7 +11,7 @@ const MAX_SUM_NESTING: usize = 3;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum End {
     Analog,
-    /// Spikes with no membrane behind them.
+    /// Spikes, or codes, with no membrane to read.
     Spikes,
     Neurons,
 }
@@ -91,7 +91,7 @@ impl Scope<'_> {
             Var::X if end(Side::Pre) != End::Analog => "the source sends spikes, not analog input",
             Var::Neuron(side, _) if end(side) == End::Analog => "the source is analog input: read `pre.x`",
             Var::Neuron(side, field) if end(side) == End::Spikes && field != Field::Count => {
-                "that population has spikes but no membrane"
+                "that population has counts but no membrane"
             }
             Var::Neuron(_, Field::Threshold) => return None,
             Var::Neuron(_, Field::Count | Field::UMean) if !self.trials => {

@@ -16,6 +16,7 @@ pub struct Meter {
     population: usize,
     feedforward: Option<usize>,
     size: usize,
+    spiking: bool,
     /// The first batch of each window, and their common length.
     starts: Vec<u64>,
     length: u64,
@@ -31,8 +32,10 @@ impl Meter {
         let feedforward = model.feedforward();
         let first_neurons = model.populations.iter().position(|population| population.lif().is_some());
         let population = feedforward.map(|index| model.projections[index].to).or(first_neurons).unwrap_or(0);
-        let length = (trials.batches / (POINTS * MEASURED)).clamp(1, WINDOW.div_ceil(trials.batch as u64));
-        let (windows, points) = (trials.batches / length, (trials.batches / 10).clamp(10, POINTS));
+        let usual = (trials.batches / (POINTS * MEASURED)).clamp(1, WINDOW.div_ceil(trials.batch as u64));
+        let length =
+            model.record.window.map_or(usual, |window| window.div_ceil(trials.batch as u64).min(trials.batches));
+        let (windows, points) = (trials.batches / length, (trials.batches / 100).clamp(10, POINTS));
         // Closer together at the start, where things change fast. The last ends with the run.
         let place = |point: u64| ((point as f64 / (points - 1) as f64).powi(2) * (windows - 1) as f64).round() as u64;
         let mut starts: Vec<u64> = (0..points).map(|point| place(point) * length).collect();
@@ -41,7 +44,18 @@ impl Meter {
             *last = trials.batches - length;
         }
         let (size, batch) = (model.populations[population].size, trials.batch as u64);
-        Self { population, feedforward, size, starts, length, open: None, since: (0, 0), batch, curves: Curves::new() }
+        Self {
+            population,
+            feedforward,
+            size,
+            spiking: model.lca().is_none(),
+            starts,
+            length,
+            open: None,
+            since: (0, 0),
+            batch,
+            curves: Curves::new(),
+        }
     }
 
     pub fn before(&mut self, index: u64, engine: &dyn TrialEngine) {
@@ -62,6 +76,9 @@ impl Meter {
         let (from, fired) = std::mem::replace(&mut self.since, now);
         let rate = (now.1 - fired) as f64 / ((now.0 - from) * self.batch) as f64 / self.size as f64;
         let mut point = vec![("batch", now.0 as f64), ("trials", window.trials() as f64), ("rate", rate)];
+        if !self.spiking {
+            point.pop();
+        }
         point.extend(window.measures());
         self.open = None;
         self.curves.resize_with(point.len(), Default::default);

@@ -3,11 +3,13 @@
 mod continuous;
 mod curves;
 mod keeping;
+mod respond;
 mod trials;
 
 use std::path::Path;
 use std::time::Instant;
 
+use crate::analysis::recovery::AVERAGES;
 use crate::engine::{self, Engine};
 use crate::files::output::{self, Existing};
 use crate::model::{Model, Schedule};
@@ -88,6 +90,9 @@ impl<'a> Job<'a> {
                 let mut engine = engine::for_trials(model, network, trials)?;
                 let started = self.begin(&*engine)?;
                 let curves = self.run_trials(&mut *engine, trials)?;
+                let analysis = Instant::now();
+                self.average_sources(&*engine)?;
+                let started = started + analysis.elapsed();
                 self.finish(&*engine, &curves, started)
             }
             Schedule::Continuous { duration } => {
@@ -107,6 +112,16 @@ impl<'a> Job<'a> {
             engine.kind(),
         )?;
         Ok(Instant::now())
+    }
+
+    /// Where the sources are known, records what each neuron has come to respond to.
+    fn average_sources(&mut self, engine: &dyn Engine) -> Result<()> {
+        let stimulus = self.stimulus.filter(|stimulus| stimulus.encoding.truth.is_some());
+        let (Some(stimulus), Some(projection)) = (stimulus, self.model.feedforward()) else { return Ok(()) };
+        let (trained, population) =
+            (respond::trained(self.model, self.network, engine), self.model.projections[projection].to);
+        self.writer
+            .matrix(AVERAGES, &respond::triggered_averages(self.model, &trained, population, stimulus, self.progress)?)
     }
 
     fn finish(self, engine: &dyn Engine, curves: &Curves, started: Instant) -> Result<RunSummary> {

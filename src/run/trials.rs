@@ -41,6 +41,10 @@ impl Job<'_> {
             engine.batch(index, &inputs, if logged { Some(self.writer.sink()) } else { None })?;
             self.writer.check()?;
             meter.after(index, engine, &inputs);
+            if kept && model.lca().is_some() {
+                let activity = engine.activity(0);
+                self.writer.matrix(&format!("{}/codes", period.path()), &activity.spread(&activity.counts))?;
+            }
             if kept {
                 self.writer.end_kept(period, &snapshot(model, engine))?;
             }

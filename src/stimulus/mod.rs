@@ -2,6 +2,7 @@
 
 mod filter;
 mod patches;
+mod sources;
 #[cfg(test)]
 mod tests;
 mod whiten;
@@ -17,6 +18,7 @@ use crate::model::{Data, Input, Order, Whitening};
 use crate::progress::Progress;
 use crate::{Error, Result, random};
 use patches::Patches;
+pub use sources::directions;
 
 /// How samples relate to the raw data: `sample = transform · (raw − mean)`.
 #[derive(Clone, Debug, Default)]
@@ -30,6 +32,16 @@ pub struct Encoding {
     pub patch: Option<usize>,
     /// The variances along the principal axes, largest first, before and after whitening.
     pub spectra: [Vec<f64>; 2],
+    pub truth: Option<Truth>,
+}
+
+/// What synthetic data were made from.
+#[derive(Clone, Debug)]
+pub struct Truth {
+    /// `[source, coordinate]`, each of length 1.
+    pub directions: Matrix,
+    /// What each coordinate was then multiplied by.
+    pub colouring: Vec<f32>,
 }
 
 pub struct Stimulus {
@@ -59,11 +71,12 @@ impl Raw for Matrix {
 
 impl Stimulus {
     pub fn load(input: &Input, seed: u64, progress: &dyn Progress) -> Result<Self> {
-        let name = match &input.data {
-            Data::Photos => PathBuf::from("builtin:photos"),
-            Data::Path(path) => path.clone(),
-        };
+        let name = if let Data::Path(path) = &input.data { path.clone() } else { PathBuf::from("builtin:photos") };
         let (raw, patch): (Box<dyn Raw>, _) = match &input.data {
+            Data::Sources(sources) => {
+                let (samples, encoding) = sources::generate(sources, input, seed, progress)?;
+                return Ok(Self::new(samples, encoding, input.order, seed));
+            }
             Data::Photos => (Box::new(Patches::of_photos(input, seed, progress)?), Some(input.patch)),
             Data::Path(path) if !path.exists() => return Err(Error::file(path, "no such file or folder")),
             Data::Path(path) if path.is_dir() || images::is_image(path) => {

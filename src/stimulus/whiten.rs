@@ -63,7 +63,10 @@ pub fn apply(raw: &dyn Raw, input: &Input, progress: &dyn Progress) -> Result<(M
     let mean = if input.whitening == Whitening::AsIs { vec![0.0; width] } else { mean };
     let samples = project(raw, &mean, &transform, progress);
     let mean = mean.iter().map(|&mean| mean as f32).collect();
-    Ok((samples, Encoding { basis, transform, mean, patch: None, spectra: [variances.clone(), after(&gains)] }))
+    Ok((
+        samples,
+        Encoding { basis, transform, mean, patch: None, truth: None, spectra: [variances.clone(), after(&gains)] },
+    ))
 }
 
 /// Eigenvectors as rows, each with its largest entry positive, so that the signs are not the solver's whim.

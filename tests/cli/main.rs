@@ -2,8 +2,10 @@
 
 mod bad_input;
 mod check;
+mod family;
 mod other_simulators;
 mod pictures;
 mod recording;
 mod sailnet;
 mod support;
+mod sweep;

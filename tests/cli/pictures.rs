@@ -14,7 +14,7 @@ fn a_raster_shows_the_spikes_that_are_chosen() {
         chosen as f64
     );
     assert!(image::open(desk.path("a.png")).unwrap().to_rgb8().pixels().any(|pixel| pixel.0 == [0, 114, 178]));
-    desk.refuses("raster out.h5 -o a.png", &["--force"]);
+    desk.refuses("raster out.h5 --time :50 -o a.png", &["--force"]);
     desk.refuses("raster out.h5 -o a.pdf", &[".png or .svg"]);
     desk.refuses("raster out.h5 --population nett -o b.png", &["did you mean `net`?"]);
     desk.refuses("raster out.h5 --time 400:500 -o b.png", &["end at 300 ms"]);

@@ -6,6 +6,7 @@
 mod batch;
 mod eligible;
 mod factors;
+mod lca;
 mod learn;
 mod potentials;
 mod race;
@@ -15,6 +16,7 @@ use faer::Accum;
 use rayon::prelude::*;
 
 pub use eligible::obstacle;
+pub use lca::Lca;
 
 use super::compiled::Clock;
 use super::soma::Soma;
@@ -133,7 +135,7 @@ impl<'a> Dense<'a> {
         if let Some(arrivals) = &mut self.arrivals {
             arrivals.gather(&scene, |trial| clock(trial as u64));
         }
-        let clocks: Vec<Clock> = (1..=self.trials.batch as u64).map(clock).collect();
+        let clocks = Clock::of_batch(self.trials, first / self.trials.batch as u64, duration);
         let fields = [&self.drive, &self.u_end, &self.u_mean];
         let batch = Batch::new(&self.activity, inputs, fields, &self.thresholds, &clocks, self.bias.is_empty());
         self.forward.learn(&batch, None)?;

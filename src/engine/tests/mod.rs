@@ -6,7 +6,7 @@ use crate::Result;
 use crate::matrix::Matrix;
 use crate::model::{Model, Schedule};
 use crate::network::Network;
-use crate::state::{Numbers, Variable};
+use crate::state::Variable;
 
 /// The population, time and neuron of each spike.
 type Log = Vec<(usize, f64, u32)>;
@@ -24,12 +24,8 @@ struct Outcome {
     thresholds: Vec<f64>,
 }
 
-fn first(variables: &[Variable]) -> Vec<f64> {
-    match variables.first().map(|variable| &variable.numbers) {
-        Some(Numbers::Single(values)) => values.iter().map(|&value| f64::from(value)).collect(),
-        Some(Numbers::Double(values)) => values.clone(),
-        None => Vec::new(),
-    }
+fn first(variables: Vec<Variable>) -> Vec<f64> {
+    variables.into_iter().next().map(Variable::into_values).unwrap_or_default()
 }
 
 /// Runs a model. Every batch is shown `inputs`.
@@ -47,6 +43,6 @@ fn simulate(model: &Model, network: &Network, inputs: &Matrix) -> Result<Outcome
             engine
         }
     };
-    let weights = (0..model.projections.len()).map(|index| first(&engine.synapses(index))).collect();
-    Ok(Outcome { spikes, weights, thresholds: first(&engine.neurons(0)) })
+    let weights = (0..model.projections.len()).map(|index| first(engine.synapses(index))).collect();
+    Ok(Outcome { spikes, weights, thresholds: first(engine.neurons(0)) })
 }

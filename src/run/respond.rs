@@ -1,0 +1,79 @@
+//! Shows samples to a trained network whose learning is off.
+
+use crate::Result;
+use crate::engine::{self, Activity, Engine};
+use crate::matrix::Matrix;
+use crate::model::{Model, Schedule, Trials};
+use crate::network::{Cells, Network, Values};
+use crate::progress::Progress;
+use crate::stimulus::Stimulus;
+use crate::vector::add_scaled;
+
+const BATCH: usize = 100;
+
+/// `network` with the weights and thresholds that `engine` has reached.
+pub fn trained(model: &Model, network: &Network, engine: &dyn Engine) -> Network {
+    let mut trained = network.clone();
+    for (index, synapses) in trained.projections.iter_mut().enumerate() {
+        if model.projections[index].learns() {
+            synapses.weight = Values::Each(engine.synapses(index).swap_remove(0).into_values());
+        }
+    }
+    for (index, cells) in trained.populations.iter_mut().enumerate() {
+        if let Cells::Lif(lif) = cells {
+            lif.threshold = Values::Each(engine.neurons(index).swap_remove(0).into_values());
+        }
+    }
+    trained
+}
+
+/// Runs `batches` batches that `show` fills, and hands each to `take` with the response of `population`.
+pub fn respond(
+    (model, network): (&Model, &Network),
+    (population, inputs, batches): (usize, usize, u64),
+    mut show: impl FnMut(u64, &mut Matrix),
+    mut take: impl FnMut(&Matrix, &Activity),
+) -> Result<()> {
+    let Some(trials) = model.schedule.trials().map(|trials| Trials { batch: BATCH, batches, ..trials }) else {
+        return Ok(());
+    };
+    let frozen = Model { schedule: Schedule::Trials(trials), engine: None, ..model.frozen() };
+    let (mut engine, mut shown) = (engine::for_trials(&frozen, network, trials)?, Matrix::zeros(BATCH, inputs));
+    for index in 0..batches {
+        show(index * BATCH as u64, &mut shown);
+        engine.batch(index, &shown, None)?;
+        take(&shown, engine.activity(population));
+    }
+    Ok(())
+}
+
+/// For each neuron of `population`, the mean of its count times the input.
+pub fn triggered_averages(
+    model: &Model,
+    network: &Network,
+    population: usize,
+    stimulus: &Stimulus,
+    progress: &dyn Progress,
+) -> Result<Matrix> {
+    let seen = model.schedule.trials().map_or(0, |trials| trials.count());
+    // Enough for a clean average, without taking longer than the training did.
+    let batches = (seen / 5).clamp(2000, 100_000).div_ceil(BATCH as u64);
+    let (mut averages, share) =
+        (Matrix::zeros(model.populations[population].size, stimulus.width()), 1.0 / (batches as f32 * BATCH as f32));
+    progress.stage("averaging", batches);
+    let take = |shown: &Matrix, activity: &Activity| {
+        for (trial, input) in shown.iter_rows().enumerate() {
+            activity
+                .trial(trial)
+                .for_each(|(neuron, count)| add_scaled(averages.row_mut(neuron), count * share, input));
+        }
+        progress.advance(1);
+    };
+    respond(
+        (model, network),
+        (population, stimulus.width(), batches),
+        |first, shown| stimulus.show(seen + first, shown),
+        take,
+    )?;
+    Ok(averages)
+}
