@@ -7,6 +7,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import networks
 import trials
 from harness import Bench
 
@@ -15,6 +16,9 @@ BENCHMARKS = {
     "rules": trials.rules,
     "family": trials.family,
     "memory": trials.memory,
+    "cuba": networks.cuba,
+    "brunel": networks.brunel,
+    "scaling": networks.scaling,
 }
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@
 #![warn(missing_docs)]
 
 mod analysis;
+mod audit;
 mod cli;
 mod engine;
 mod error;

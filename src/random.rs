@@ -20,9 +20,43 @@ pub fn indexed(key: u64, index: u64) -> Stream {
 }
 
 /// The SplitMix64 finaliser: a bijection in which every input bit moves every output bit.
+#[inline(always)]
 pub fn mix(value: u64) -> u64 {
     let mut z = value.wrapping_add(0x9e37_79b9_7f4a_7c15);
     z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
     z ^ (z >> 31)
+}
+
+/// Draw `index` of the SplitMix64 sequence that starts at `key`. It needs no state, and vectorises.
+#[inline(always)]
+pub fn counted(key: u64, index: u64) -> u64 {
+    mix(key.wrapping_add(index.wrapping_mul(0x9e37_79b9_7f4a_7c15)))
+}
+
+/// A number from 0 up to, and without, 1.
+#[inline(always)]
+pub fn unit(bits: u64) -> f64 {
+    (bits >> 11).cast_signed() as f64 / (1_u64 << 53) as f64
+}
+
+/// The draws of stochastic rounding. Each belongs to one variable of one synapse at one moment,
+/// so a replay gets the same ones in whatever order it goes.
+#[derive(Clone, Copy, Debug)]
+pub struct Dither(u64);
+
+impl Dither {
+    pub fn new(seed: u64, projection: &str) -> Self {
+        Self(key(seed, &format!("{projection}.rounding")))
+    }
+
+    /// For the end of `handler` at `time`, and for variable 0, the weight, or one after it.
+    pub fn at(self, time: f64, handler: crate::rule::Handler, variable: usize) -> Self {
+        Self(mix(mix(self.0 ^ time.to_bits()) ^ (8 * variable + handler as usize) as u64))
+    }
+
+    #[inline(always)]
+    pub fn of(self, slot: usize) -> f64 {
+        unit(counted(self.0, slot as u64))
+    }
 }

@@ -22,6 +22,11 @@ pub fn rounded(value: f64, digits: usize) -> String {
     if near == 0.0 || (1e-4..1e9).contains(&near.abs()) { format!("{}", near + 0.0) } else { format!("{near:e}") }
 }
 
+/// Three decimals, or two digits of a number that those would hide.
+pub fn decimals(value: f64) -> String {
+    if value != 0.0 && value.abs() < 0.01 { rounded(value, 2) } else { format!("{value:.3}") }
+}
+
 /// A time given in ms.
 pub fn duration(ms: f64) -> String {
     if ms < 10_000.0 { format!("{} ms", rounded(ms, 6)) } else { format!("{} s", rounded(ms / 1000.0, 6)) }

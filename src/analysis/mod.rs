@@ -4,5 +4,7 @@ pub mod code;
 pub mod fields;
 pub mod gabor;
 pub mod overview;
+pub mod readout;
 pub mod recovery;
 pub mod statistics;
+pub mod trains;

@@ -4,17 +4,22 @@ use serde::Serialize;
 
 use super::fields::Fields;
 use super::gabor::Gabor;
+use super::readout::{self, Readout};
 use super::recovery::Recovery;
 use super::statistics::median;
+use super::trains::Trains;
 use crate::Result;
 use crate::recording::{Curves, Recording, h5};
 use crate::rule::Locality;
 use crate::stimulus::Encoding;
+use crate::words::{decimals, grouped, rounded};
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Overview {
     pub model: String,
     pub locality: Locality,
+    /// The broadcast signals that the rules read.
+    pub signals: Vec<String>,
     pub seed: u64,
     pub engine: String,
     pub format_version: u32,
@@ -35,6 +40,8 @@ pub struct Overview {
     /// The input's variances along its principal axes, largest first.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub spectrum: Option<Spectrum>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub readout: Vec<Readout>,
     #[serde(serialize_with = "as_object")]
     pub curves: Curves,
 }
@@ -56,6 +63,11 @@ pub struct PopulationFacts {
     pub spikes: u64,
     pub recorded_spikes: u64,
     pub rate_hz: f64,
+    /// In a continuous run: the rate over its last tenth, and the mean CV of the neurons' intervals.
+    pub last_rate_hz: Option<f64>,
+    pub interval_cv: Option<f64>,
+    #[serde(skip)]
+    pub trains: Option<Trains>,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -87,6 +99,10 @@ pub struct Measures {
     pub active: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gradient_gap: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub readout_error: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub recurrent_unexplained: Option<f64>,
     #[serde(flatten)]
     pub recovery: Option<Recovery>,
 }
@@ -100,11 +116,13 @@ impl Measures {
             ("reconstruction error", self.reconstruction_error, "share of the input's variance, with the best gain"),
             ("field extent", self.extent, "median share of the patch; noise covers 0.33"),
             ("Gabor fit", self.gabor_explained, "median share of a field that a Gabor explains"),
+            ("readout error", self.readout_error, "share of the signal that the spikes miss, at the end"),
+            ("recurrent weights", self.recurrent_unexplained, "share that no multiple of F·Fᵀ explains"),
             ("recovery", recovery(|r| r.recovery), "of the sources, by activity-triggered average"),
             ("recovery by weights", recovery(|r| r.recovery_of_weights), "the same score for the raw weights"),
             ("recovery by chance", recovery(|r| r.recovery_by_chance), "the same score for random directions"),
         ];
-        all.into_iter().filter_map(|(name, value, meaning)| Some((name, format!("{:.3}", value?), meaning))).collect()
+        all.into_iter().filter_map(|(name, value, meaning)| Some((name, decimals(value?), meaning))).collect()
     }
 }
 
@@ -113,13 +131,46 @@ pub fn curve<'a>(curves: &'a Curves, name: &str) -> Option<&'a [f64]> {
 }
 
 impl Overview {
+    /// With a header.
+    pub fn population_table(&self) -> Vec<Vec<String>> {
+        let header: &[&str] = match self.trials {
+            0 => &["population", "neurons", "spikes", "Hz", "Hz at the end", "interval CV"],
+            _ => &["population", "neurons", "spikes", "Hz", "spikes recorded"],
+        };
+        let row = |p: &PopulationFacts| {
+            let mut row = vec![p.name.clone(), grouped(p.size), grouped(p.spikes), rounded(p.rate_hz, 3)];
+            match self.trials {
+                0 => row.extend(
+                    [p.last_rate_hz, p.interval_cv].map(|value| value.map(|v| rounded(v, 3)).unwrap_or_default()),
+                ),
+                _ => row.push(grouped(p.recorded_spikes)),
+            }
+            row
+        };
+        std::iter::once(header.iter().map(|&name| name.into()).collect())
+            .chain(self.populations.iter().map(row))
+            .collect()
+    }
+
     pub fn of(recording: &Recording) -> Result<Self> {
         let (model, time, curves) = (&recording.model, recording.time()?, recording.curves()?);
         let mut populations = Vec::new();
         for (index, population) in model.populations.iter().enumerate() {
             let ((spikes, recorded_spikes), size) = (recording.spike_counts(index)?, population.size);
             let rate_hz = 1000.0 * spikes as f64 / (size as f64 * time);
-            populations.push(PopulationFacts { name: population.name.clone(), size, spikes, recorded_spikes, rate_hz });
+            let trains = model.schedule.trials().is_none().then(|| Trains::of(recording, index)).transpose()?;
+            let (last_rate_hz, interval_cv) =
+                (trains.as_ref().map(Trains::last_rate), trains.as_ref().and_then(Trains::mean_variation));
+            populations.push(PopulationFacts {
+                name: population.name.clone(),
+                size,
+                spikes,
+                recorded_spikes,
+                rate_hz,
+                last_rate_hz,
+                interval_cv,
+                trains,
+            });
         }
         let mut projections = Vec::new();
         for (index, projection) in model.projections.iter().enumerate() {
@@ -127,17 +178,19 @@ impl Overview {
                 name: projection.name.clone(),
                 from: model.origin_name(projection.from).into(),
                 to: model.populations[projection.to].name.clone(),
-                synapses: recording.layout(index)?.synapses(),
+                synapses: recording.synapse_count(index)?,
                 learns: projection.learns(),
             });
         }
         let last = |name| curve(&curves, name)?.last().copied().filter(|value| value.is_finite());
         let neurons = populations.iter().zip(&model.populations).filter(|(_, spec)| spec.lif().is_some());
+        let readout = readout::over_time(recording)?;
         let fields = Fields::of(recording)?;
         let gabors = fields.as_ref().map(Fields::gabors).unwrap_or_default();
         Ok(Self {
             model: model.name.clone(),
             locality: model.locality(),
+            signals: model.verdict().signals.into_iter().map(|(name, _)| name).collect(),
             seed: model.seed,
             engine: recording.attribute("engine")?,
             format_version: recording.read(|file| h5::get(file, "format_version"))?,
@@ -156,10 +209,16 @@ impl Overview {
                 gabor_explained: median(gabors.iter().flatten().map(|gabor| gabor.explained)),
                 active: last("active"),
                 gradient_gap: last("gap"),
+                readout_error: readout.last().map(|last| last.error),
+                recurrent_unexplained: readout.last().and_then(|last| last.recurrent_unexplained),
                 recovery: Recovery::of(recording)?,
             },
             gabors,
-            spectrum: recording.encoding()?.map(|Encoding { spectra: [before, after], .. }| Spectrum { before, after }),
+            readout,
+            spectrum: recording
+                .encoding()?
+                .filter(|encoding| !encoding.spectra[0].is_empty())
+                .map(|Encoding { spectra: [before, after], .. }| Spectrum { before, after }),
             curves,
         })
     }

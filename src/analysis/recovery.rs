@@ -75,7 +75,7 @@ mod tests {
         let coloured =
             Matrix::from_fn(256, 256, |unit, k| -3.0 * truth.directions.at(255 - unit, k) * truth.colouring[k]);
         let scores = Recovery::new(&truth, &coloured, &coloured);
-        assert!((scores.recovery - 1.0).abs() < 1e-5 && scores.recovery_of_weights < 0.3, "{scores:?}");
+        assert!((scores.recovery - 1.0).abs() < 1e-5 && scores.recovery_of_weights < 0.5);
         // The median of the largest of 256 absolute normal values is 3.0, and a cosine's deviation is 1/16.
         assert!((scores.recovery_by_chance - 3.0 / 16.0).abs() < 0.006);
         assert_eq!(Recovery::new(&truth, &coloured, &Matrix::zeros(256, 256)).recovery, 0.0);

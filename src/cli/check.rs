@@ -33,8 +33,7 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
         text += &format!("That is wider than `{class}`, which {why}.\n");
     }
     let rules: Vec<Value> = verdict.rules.iter().map(to_json).collect();
-    let json =
-        json!({ "model": model.name, "locality": verdict.locality, "passed": broken.is_empty(), "rules": rules });
+    let json = json!({ "model": model.name, "locality": verdict.locality, "signals": verdict.signal_names(), "passed": broken.is_empty(), "rules": rules });
     Ok(Outcome::new(text, json).requiring(broken.is_empty()))
 }
 
@@ -44,7 +43,11 @@ fn describe(rule: &RuleVerdict, model: &Model) -> String {
         text += &format!("  {handler}: {statement}\n");
     }
     let row = |(place, reading): (usize, &Reading)| {
-        let class = if rule.site == Site::Soma { "its own" } else { reading.locality.name() };
+        let class = match rule.site {
+            _ if model.signals.iter().any(|signal| signal.name == reading.name) => "broadcast",
+            Site::Soma => "its own",
+            _ => reading.locality.name(),
+        };
         let flow = reading.carries.as_ref().map(|(from, handler)| format!("carries {from} from {}", handler.key()));
         [if place == 0 { "reads" } else { "" }, &reading.name, class, &flow.unwrap_or_default()]
             .map(String::from)

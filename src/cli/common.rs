@@ -84,7 +84,7 @@ impl Overrides {
 
     pub fn load(&self, model: &str) -> Result<Model> {
         let loaded = Model::load(model, &self.settings()?.iter().map(String::as_str).collect::<Vec<_>>())?;
-        if self.data.is_some() && !loaded.projections.iter().any(|p| p.from.population().is_none()) {
+        if self.data.is_some() && !loaded.reads_input() {
             return Err(Error::file(model, "--data has no effect: nothing in this model reads analog input"));
         }
         Ok(loaded)

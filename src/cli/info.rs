@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::common::Outcome;
-use crate::analysis::overview::{Overview, PopulationFacts, ProjectionFacts};
-use crate::words::{columns, counted, duration, grouped, rounded};
+use crate::analysis::overview::{Overview, ProjectionFacts};
+use crate::words::{columns, counted, duration, grouped};
 use crate::{Recording, Result};
 
 #[derive(clap::Args)]
@@ -31,10 +31,7 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
             format!("{} in one run, with {} kept in full.\n", duration(overview.duration_ms), counted(*kept, "stretch"))
         }
     };
-    let population = |p: &PopulationFacts| {
-        vec![p.name.clone(), grouped(p.size), grouped(p.spikes), grouped(p.recorded_spikes), rounded(p.rate_hz, 3)]
-    };
-    text += &table(&["population", "neurons", "spikes", "recorded", "Hz"], overview.populations.iter().map(population));
+    text += &format!("\n{}", columns(&overview.population_table(), 2));
     let projection = |p: &ProjectionFacts| {
         vec![
             p.name.clone(),

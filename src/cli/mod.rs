@@ -1,5 +1,6 @@
 //! The command line. Each subcommand takes arguments, calls the library, and prints text or JSON.
 
+mod audit;
 mod check;
 mod common;
 mod info;
@@ -39,6 +40,8 @@ enum Command {
     Run(run::Arguments),
     /// Derive the locality class of a model from the text of its rules
     Check(check::Arguments),
+    /// Show from a recording what each synapse needed to know
+    Audit(audit::Arguments),
     /// Write an HTML page about a recording
     Report(report::Arguments),
     /// Draw spikes as a PNG or SVG
@@ -62,6 +65,7 @@ impl Command {
         match self {
             Self::Run(arguments) => run::execute(arguments),
             Self::Check(arguments) => check::execute(arguments),
+            Self::Audit(arguments) => audit::execute(arguments),
             Self::Report(arguments) => report::execute(arguments),
             Self::Raster(arguments) => raster::execute(arguments),
             Self::Info(arguments) => info::execute(arguments),

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::common::{Outcome, merged};
+use super::common::{Bar, Outcome, merged};
 use crate::analysis::overview::Overview;
 use crate::files::output::{self, Existing};
 use crate::{Recording, Result, report};
@@ -26,7 +26,11 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
     let page = arguments.output.unwrap_or_else(|| arguments.recording.with_extension("html"));
     output::spare(&arguments.recording, &page)?;
     let overview = Overview::of(&recording)?;
-    output::write(&page, Existing::from_force(arguments.force), report::html(&recording, &overview)?)?;
+    output::write(
+        &page,
+        Existing::from_force(arguments.force),
+        crate::run::on_threads(None, || report::html(&recording, &overview, &Bar::new()))?,
+    )?;
     Ok(Outcome::new(
         format!("Report: {}\n", page.display()),
         merged([json!({ "report": page.to_string_lossy() }), json!(overview)]),

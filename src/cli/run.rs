@@ -8,7 +8,7 @@ use super::common::{self, Bar, Outcome, Overrides, merged};
 use super::info;
 use crate::analysis::overview::Overview;
 use crate::files::output::{self, Existing};
-use crate::words::{counted, duration, rounded};
+use crate::words::{columns, counted, duration, rounded};
 use crate::{Error, Recording, Result, RunOptions, report};
 
 #[derive(clap::Args)]
@@ -49,10 +49,17 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
     let spikes =
         if model.populations.iter().any(|p| p.lif().is_some()) { format!(" and {spikes}") } else { String::new() };
     let mut text = format!("{}: {length}{spikes} in {seconds} s.\n{}\n", model.name, model.verdict().sentence());
+    if summary.trials == 0 {
+        text += &columns(&overview.population_table(), 2);
+    }
     text += &info::measures(&overview);
     text += &format!("Recording: {}\n", path.display());
     if let Some(page) = &page {
-        output::write(page, existing, report::html(&recording, &overview)?)?;
+        output::write(
+            page,
+            existing,
+            crate::run::on_threads(options.threads, || report::html(&recording, &overview, &Bar::new()))?,
+        )?;
         text += &format!("Report:    {}\n", page.display());
     }
     let files =

@@ -7,9 +7,11 @@ mod limits;
 mod membrane;
 mod queue;
 mod soma;
+mod sources;
 mod sweep;
 #[cfg(test)]
-mod tests;
+pub mod tests;
+mod windowed;
 
 pub use activity::Activity;
 
@@ -23,6 +25,30 @@ use crate::{Error, Result};
 /// Takes spikes in the order in which they are fired.
 pub trait Sink {
     fn spike(&mut self, population: usize, time: f64, neuron: u32);
+
+    /// Whether spikes are of use just now. If not, an engine may save itself the work.
+    fn wants_spikes(&self) -> bool {
+        true
+    }
+
+    /// When it next wants a [`Self::sample`].
+    fn sample_due(&self) -> Option<f64> {
+        None
+    }
+
+    /// Is shown the potential of any population and neuron, just before the events of that time.
+    fn sample(&mut self, _potential: &dyn Fn(usize, usize) -> f64) {}
+}
+
+/// Takes nothing.
+pub struct Discard;
+
+impl Sink for Discard {
+    fn spike(&mut self, _: usize, _: f64, _: u32) {}
+
+    fn wants_spikes(&self) -> bool {
+        false
+    }
 }
 
 pub trait Engine: Send {
@@ -40,7 +66,7 @@ pub trait Engine: Send {
 
 pub trait TrialEngine: Engine {
     /// Runs batch `index` on `inputs`, one row per trial, and learns from it.
-    fn batch(&mut self, index: u64, inputs: &Matrix, sink: Option<&mut dyn Sink>) -> Result<()>;
+    fn batch(&mut self, index: u64, inputs: &Matrix, sink: &mut dyn Sink) -> Result<()>;
 
     /// The spike counts of `population` in the last batch.
     fn activity(&self, population: usize) -> &Activity;
@@ -58,8 +84,12 @@ pub fn for_trials<'a>(model: &'a Model, network: &'a Network, trials: Trials) ->
     }
     match (model.engine, dense::obstacle(model, network)) {
         (Some(EngineKind::Dense), Some(why)) => Err(cannot_run(EngineKind::Dense, why)),
-        (None | Some(EngineKind::Dense), None) => Ok(Box::new(dense::Dense::new(model, network, trials))),
-        _ => Ok(Box::new(queue::Queue::new(model, network, None))),
+        (None | Some(EngineKind::Dense), None) => {
+            check_memory(network, |_| 24.0)?;
+            Ok(Box::new(dense::Dense::new(model, network, trials)))
+        }
+        (Some(EngineKind::Windowed), _) => Err(cannot_run(EngineKind::Windowed, "the run has trials")),
+        _ => Ok(Box::new(queue::Queue::new(model, network, None)?)),
     }
 }
 
@@ -68,12 +98,21 @@ pub fn for_continuous<'a>(
     network: &'a Network,
     stimulus: Option<&'a Stimulus>,
 ) -> Result<Box<dyn ContinuousEngine + 'a>> {
-    match model.engine {
-        Some(EngineKind::Dense) => Err(cannot_run(EngineKind::Dense, "the run is continuous")),
-        _ => Ok(Box::new(queue::Queue::new(model, network, stimulus))),
+    match (model.engine, windowed::obstacle(model, network)) {
+        (Some(EngineKind::Dense), _) => Err(cannot_run(EngineKind::Dense, "the run is continuous")),
+        (Some(EngineKind::Windowed), Some(why)) => Err(cannot_run(EngineKind::Windowed, why)),
+        (None | Some(EngineKind::Windowed), None) => Ok(Box::new(windowed::Windowed::new(model, network))),
+        _ => Ok(Box::new(queue::Queue::new(model, network, stimulus)?)),
     }
 }
 
 fn cannot_run(kind: EngineKind, why: &str) -> Error {
     Error::Request(format!("the {} engine cannot run this model: {why}", kind.name()))
+}
+
+/// Fails if the synapses do not fit in memory, at so many `bytes` for each of a projection.
+fn check_memory(network: &Network, bytes: impl Fn(usize) -> f64) -> Result<()> {
+    let total =
+        network.projections.iter().enumerate().map(|(index, wired)| bytes(index) * wired.layout.slots() as f64).sum();
+    crate::memory::check("the network", total).map_err(Error::Request)
 }

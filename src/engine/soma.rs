@@ -29,20 +29,31 @@ impl<'a> Soma<'a> {
     }
 
     /// The threshold of `neuron` after a trial, of which `read` tells.
-    pub fn end_trial(&mut self, neuron: usize, clock: Clock, read: impl Fn(Field) -> f64) -> Result<f64> {
+    pub fn end_trial(
+        &mut self,
+        neuron: usize,
+        (clock, signals): (Clock, &[f64]),
+        read: impl Fn(Field) -> f64,
+    ) -> Result<f64> {
         let mut threshold = read(Field::Threshold);
         for step in &self.on_trial {
-            let value = evaluate(step, &mut self.stack, threshold, clock, &read);
+            let value = evaluate(step, &mut self.stack, threshold, (clock, signals), &read);
             if step.deferred { self.change[neuron] += value } else { threshold = value }
         }
         self.settle(neuron, threshold, clock)
     }
 
     /// The threshold of `neuron` after a batch of `trials`.
-    pub fn end_batch(&mut self, neuron: usize, threshold: f64, trials: usize, clock: Clock) -> Result<f64> {
+    pub fn end_batch(
+        &mut self,
+        neuron: usize,
+        threshold: f64,
+        trials: usize,
+        (clock, signals): (Clock, &[f64]),
+    ) -> Result<f64> {
         let mut threshold = threshold + std::mem::take(&mut self.change[neuron]) / trials as f64;
         for step in &self.on_batch {
-            threshold = evaluate(step, &mut self.stack, threshold, clock, &|_| f64::NAN);
+            threshold = evaluate(step, &mut self.stack, threshold, (clock, signals), &|_| f64::NAN);
         }
         self.settle(neuron, threshold, clock)
     }
@@ -56,10 +67,17 @@ impl<'a> Soma<'a> {
     }
 }
 
-fn evaluate(step: &Step, stack: &mut Vec<f64>, threshold: f64, clock: Clock, read: &impl Fn(Field) -> f64) -> f64 {
+fn evaluate(
+    step: &Step,
+    stack: &mut Vec<f64>,
+    threshold: f64,
+    (clock, signals): (Clock, &[f64]),
+    read: &impl Fn(Field) -> f64,
+) -> f64 {
     step.program.once(stack, |leaf, _| match *leaf {
         Leaf::Var(Var::THRESHOLD) => threshold,
         Leaf::Var(Var::Neuron(_, field)) => read(field),
+        Leaf::Var(Var::Signal(signal)) => signals[signal],
         Leaf::Var(var) => clock.read(var),
         Leaf::Sum(..) => f64::NAN,
     })

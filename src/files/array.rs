@@ -12,6 +12,11 @@ use crate::matrix::Matrix;
 /// The most values in one array.
 const MAX_VALUES: u64 = 2_000_000_000;
 
+/// Whether the name is that of a file of arrays, not of a table in text.
+pub fn is_binary(path: &Path) -> bool {
+    super::extension(path) == "npy"
+}
+
 /// Reads a matrix of finite numbers.
 pub fn read_matrix(path: &Path) -> Result<Matrix> {
     let file = std::fs::File::open(path).in_file(path)?;

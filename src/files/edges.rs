@@ -40,10 +40,7 @@ pub fn read(path: &Path, sources: usize, targets: usize) -> Result<EdgeList> {
             weights.push(row.values[2]);
         }
         if let Some(delays) = &mut list.delay {
-            if row.values[3] < 0.0 {
-                return Err(row.error(format!("the delay {} is negative", row.values[3])));
-            }
-            delays.push(row.values[3] * scale);
+            delays.push(row.time(3, "the delay", scale)?);
         }
         Ok(())
     })?;

@@ -5,6 +5,7 @@ pub mod csv;
 pub mod edges;
 pub mod images;
 pub mod output;
+pub mod signal;
 pub mod spikes;
 pub mod table;
 pub mod text;

@@ -29,7 +29,7 @@ const NEURON: [&str; 21] = [
     "cluster_id",
     "channel",
 ];
-const TIME: [&str; 9] =
+pub(super) const TIME: [&str; 9] =
     ["time", "times", "t", "timestamp", "timestamps", "spike_time", "spike_times", "spiketime", "spiketimes"];
 
 /// Reads spikes and sorts them by time. With a `size`, every neuron must be below it.
@@ -44,11 +44,7 @@ fn from_table(table: &Table, size: usize) -> Result<Spikes> {
     let scale = table.time_scale(time)?;
     let mut spikes = Spikes::default();
     table.rows(&[neuron, time], |row| {
-        if row.values[1] < 0.0 {
-            return Err(row.error(format!("the time {} is negative", row.values[1])));
-        }
-        // Adding zero turns -0 into 0, which sorts and compares as it should.
-        spikes.push(row.values[1] * scale + 0.0, row.index(0, "the neuron", size)?);
+        spikes.push(row.time(1, "the time", scale)?, row.index(0, "the neuron", size)?);
         Ok(())
     })?;
     Ok(spikes)

@@ -68,6 +68,16 @@ impl Row<'_> {
         self.table.error(self.line, cause)
     }
 
+    /// Value `column` as a time in ms, where one of its units is `scale` ms.
+    pub fn time(&self, column: usize, what: &str, scale: f64) -> Result<f64> {
+        match self.values[column] {
+            value if value < 0.0 => Err(self.error(format!("{what} {value} is negative"))),
+            value if !(value * scale).is_finite() => Err(self.error(format!("{what} {value} is too large"))),
+            // Adding zero turns -0 into 0, which sorts and compares as it should.
+            value => Ok(value * scale + 0.0),
+        }
+    }
+
     /// Value `column` as the index of one of `size` things.
     pub fn index(&self, column: usize, what: &str, size: usize) -> Result<u32> {
         match self.values[column] {

@@ -6,7 +6,20 @@ macro_rules! models {
     };
 }
 
-const MODELS: &[(&str, &str)] = models!["sailnet", "mp-sailnet", "brendel", "gradient", "lca"];
+const MODELS: &[(&str, &str)] = models![
+    "sailnet",
+    "mp-sailnet",
+    "brendel",
+    "gradient",
+    "lca",
+    "spike-by-spike",
+    "stdp",
+    "triplet-stdp",
+    "inhibitory-stdp",
+    "reward-stdp",
+    "cuba",
+    "brunel"
+];
 
 pub fn names() -> impl Iterator<Item = &'static str> {
     MODELS.iter().map(|&(name, _)| name)

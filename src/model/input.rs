@@ -10,7 +10,17 @@ use super::section::{Entry, Read, Section};
 pub enum Data {
     Photos,
     Sources(Sources),
+    Noise(SmoothNoise),
     Path(PathBuf),
+}
+
+/// White noise, smoothed in time.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct SmoothNoise {
+    pub channels: usize,
+    /// The deviation of the Gaussian that smooths it, in ms.
+    pub smoothing: f64,
+    pub amplitude: f64,
 }
 
 /// Synthetic data with known sources.
@@ -63,6 +73,7 @@ pub struct Input {
     pub hold: Option<f64>,
 }
 
+const NOISE_KEYS: [&str; 3] = ["channels", "smoothing", "amplitude"];
 const SOURCE_KEYS: [&str; 4] = ["dimension", "sources", "distribution", "spectrum"];
 const KEYS: [&str; 8] = ["data", "patch", "samples", "components", "whitening", "dewhiten", "order", "hold"];
 const WHITENINGS: [(&str, Whitening); 5] = [
@@ -74,8 +85,13 @@ const WHITENINGS: [(&str, Whitening); 5] = [
 ];
 
 pub(super) fn read(table: &Section, folder: &Path, schedule: Schedule) -> Read<Input> {
-    table.allow(&[&KEYS[..], &SOURCE_KEYS].concat())?;
-    let data = data(&table.require("data")?, folder, Some(sources(table, folder)?))?;
+    table.allow(&[&KEYS[..], &SOURCE_KEYS, &NOISE_KEYS].concat())?;
+    let synthetic =
+        [("builtin:sources", Data::Sources(sources(table, folder)?)), ("builtin:noise", Data::Noise(noise(table)?))];
+    let data = data(&table.require("data")?, folder, &synthetic)?;
+    if !matches!(data, Data::Noise(_)) {
+        table.refuse(&NOISE_KEYS, "it belongs to `data = \"builtin:noise\"`")?;
+    }
     if !matches!(data, Data::Sources(_)) {
         table.refuse(&SOURCE_KEYS, "it belongs to `data = \"builtin:sources\"`")?;
     }
@@ -102,13 +118,19 @@ pub(super) fn read(table: &Section, folder: &Path, schedule: Schedule) -> Read<I
     })
 }
 
-fn data(entry: &Entry, folder: &Path, sources: Option<Sources>) -> Read<Data> {
+fn data(entry: &Entry, folder: &Path, synthetic: &[(&str, Data)]) -> Read<Data> {
     if !entry.text()?.to_lowercase().starts_with("builtin:") {
         return Ok(Data::Path(entry.path(folder)?));
     }
-    let mut builtin = vec![("builtin:photos", Data::Photos)];
-    builtin.extend(sources.map(|sources| ("builtin:sources", Data::Sources(sources))));
-    entry.choice(&builtin)
+    entry.choice(&[&[("builtin:photos", Data::Photos)], synthetic].concat())
+}
+
+fn noise(table: &Section) -> Read<SmoothNoise> {
+    Ok(SmoothNoise {
+        channels: table.maybe("channels", |entry| entry.whole(1, 16_000))?.unwrap_or(1) as usize,
+        smoothing: table.maybe("smoothing", Entry::non_negative)?.unwrap_or(0.0),
+        amplitude: table.maybe("amplitude", Entry::positive)?.unwrap_or(1.0),
+    })
 }
 
 fn sources(table: &Section, folder: &Path) -> Read<Sources> {
@@ -119,6 +141,6 @@ fn sources(table: &Section, folder: &Path) -> Read<Sources> {
         dimension,
         count: table.maybe("sources", Entry::count)?.unwrap_or(dimension),
         law: table.maybe("distribution", |entry| entry.choice(&laws))?.unwrap_or(Law::Exponential),
-        spectrum: spectrum.map(|entry| data(&entry, folder, None).map(Box::new)).transpose()?,
+        spectrum: spectrum.map(|entry| data(&entry, folder, &[]).map(Box::new)).transpose()?,
     })
 }

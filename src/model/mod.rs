@@ -4,17 +4,23 @@ pub mod builtin;
 mod input;
 mod overrides;
 mod population;
+mod precision;
 mod projection;
 mod read;
+mod record;
 mod section;
+mod signal;
 mod spread;
 mod verdict;
 
 use std::path::{Path, PathBuf};
 
-pub use input::{Data, Input, Law, Order, Sources, Whitening};
-pub use population::{Kind, Lca, Lif, Population};
-pub use projection::{Init, Origin, Projection, Wiring};
+pub use input::{Data, Input, Law, Order, SmoothNoise, Sources, Whitening};
+pub use population::{Kind, Lca, Lif, Population, Rate};
+pub use precision::{Levels, Precision};
+pub use projection::{Course, Init, Origin, Own, Projection, Wiring};
+pub use record::{Membranes, Record};
+pub use signal::{Events, Signal};
 pub use spread::Spread;
 pub use verdict::{RuleVerdict, Site};
 
@@ -45,6 +51,7 @@ pub struct Model {
     pub(crate) max_rate: f64,
     pub(crate) record: Record,
     pub(crate) populations: Vec<Population>,
+    pub(crate) signals: Vec<Signal>,
     pub(crate) projections: Vec<Projection>,
 }
 
@@ -83,6 +90,11 @@ impl Schedule {
         }
     }
 
+    /// What the run is kept in pieces of.
+    pub fn period(&self) -> &'static str {
+        if self.trials().is_some() { "batch" } else { "stretch" }
+    }
+
     pub fn trials(&self) -> Option<Trials> {
         match self {
             Self::Trials(trials) => Some(*trials),
@@ -95,6 +107,7 @@ impl Schedule {
 pub enum EngineKind {
     Dense,
     Queue,
+    Windowed,
 }
 
 impl EngineKind {
@@ -102,21 +115,9 @@ impl EngineKind {
         match self {
             Self::Dense => "dense",
             Self::Queue => "queue",
+            Self::Windowed => "windowed",
         }
     }
-}
-
-/// The `[record]` table.
-#[derive(Clone, Debug, Default)]
-pub struct Record {
-    /// Keep every so many batches, or stretches, in full.
-    pub every: Option<u64>,
-    /// The length of one stretch of a continuous run, in ms.
-    pub stretch: Option<f64>,
-    /// Whether spikes are recorded outside the kept batches too.
-    pub all_spikes: bool,
-    /// How many trials each point of the learning curves is taken over.
-    pub window: Option<u64>,
 }
 
 impl Model {
@@ -180,6 +181,9 @@ impl Model {
         files.extend(
             self.populations.iter().filter_map(|p| if let Kind::Spikes(path) = &p.kind { Some(&**path) } else { None }),
         );
+        files.extend(
+            self.signals.iter().filter_map(|s| if let Events::File(path) = &s.events { Some(&**path) } else { None }),
+        );
         for projection in &self.projections {
             files.extend(if let Wiring::Edges(path) = &projection.wiring { Some(&**path) } else { None });
             files.extend(if let Some(Init::File(path)) = &projection.init { Some(&**path) } else { None });
@@ -190,6 +194,22 @@ impl Model {
     /// The comment at the top of the file, by which a model explains itself.
     pub(crate) fn description(&self) -> String {
         builtin::description(&self.source.text)
+    }
+
+    fn population_choices(&self) -> Vec<(&str, usize)> {
+        self.populations.iter().enumerate().map(|(index, population)| (population.name.as_str(), index)).collect()
+    }
+
+    /// In a continuous run with analog input, for how many ms each sample is held.
+    pub(crate) fn hold(&self) -> Option<f64> {
+        self.input.as_ref()?.hold
+    }
+
+    /// Whether anything reads the analog input.
+    pub(crate) fn reads_input(&self) -> bool {
+        let driven = |population: &Population| matches!(population.rate(), Some(Rate::OfInput(_)));
+        self.projections.iter().any(|projection| projection.from == Origin::Input)
+            || self.populations.iter().any(driven)
     }
 
     pub(crate) fn origin_name(&self, origin: Origin) -> &str {
@@ -209,6 +229,7 @@ impl Model {
             parameters: &self.parameters,
             own: projection.iter().flat_map(|p| p.own.iter().map(|own| own.name.as_str())).collect(),
             ends: projection.map(|p| [end(p.from), end(Origin::Population(p.to))]),
+            signals: self.signals.iter().map(|signal| signal.name.as_str()).collect(),
             trials: self.schedule.trials().is_some(),
         }
     }

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::section::{Read, Section};
-use super::{EngineKind, Model, Spread, read};
-use crate::rule::{End, Handler, Rule};
+use super::section::{Entry, Read, Section};
+use super::{EngineKind, Model, Spread};
+use crate::rule::{End, Expr, Handler, Node, Rule, Var, parse_rate};
 use crate::source::{Fault, Span};
 
 #[derive(Clone, Debug)]
@@ -15,6 +15,8 @@ pub struct Population {
     pub kind: Kind,
     /// How the thresholds learn.
     pub rule: Rule,
+    /// The rate, in Hz, and the jump of the private Poisson train that each neuron gets.
+    pub noise: Option<(f64, f64)>,
 }
 
 #[derive(Clone, Debug)]
@@ -22,7 +24,16 @@ pub enum Kind {
     Lif(Box<Lif>),
     /// Spikes replayed from a file.
     Spikes(PathBuf),
+    Poisson(Rate),
     Lca(Lca),
+}
+
+/// The rates of Poisson sources, in Hz.
+#[derive(Clone, Debug)]
+pub enum Rate {
+    Fixed(Spread),
+    /// Neuron `k` follows channel `k` of the analog input.
+    OfInput(Expr),
 }
 
 /// Units of the locally competitive algorithm, which have codes in place of spikes.
@@ -57,6 +68,10 @@ impl Population {
         }
     }
 
+    pub fn rate(&self) -> Option<&Rate> {
+        if let Kind::Poisson(rate) = &self.kind { Some(rate) } else { None }
+    }
+
     pub(super) fn end(&self) -> End {
         if self.lif().is_some() { End::Neurons } else { End::Spikes }
     }
@@ -65,12 +80,28 @@ impl Population {
 type Reader = fn(&Section, usize, &Model, &Path) -> Read<Kind>;
 
 /// Each kind's name, its keys besides `kind` and `size`, and its reader.
-const KINDS: [(&str, (&[&str], Reader)); 3] = [
+const KINDS: [(&str, (&[&str], Reader)); 4] = [
     (
         "lif",
-        (&["tau", "threshold", "rest", "reset", "refractory", "drive", "u", "on_trial", "on_batch", "immediate"], lif),
+        (
+            &[
+                "tau",
+                "threshold",
+                "rest",
+                "reset",
+                "refractory",
+                "drive",
+                "u",
+                "poisson",
+                "on_trial",
+                "on_batch",
+                "immediate",
+            ],
+            lif,
+        ),
     ),
     ("spikes", (&["file"], |table, _, _, folder| Ok(Kind::Spikes(table.require("file")?.path(folder)?)))),
+    ("poisson", (&["rate"], poisson)),
     ("lca", (&["tau", "threshold", "step"], lca)),
 ];
 
@@ -86,7 +117,14 @@ pub(super) fn read(name: String, table: &Section, model: &Model, folder: &Path) 
     table.allow(&[&["kind", "size"], keys].concat())?;
     let size = table.require("size")?.count()?;
     let kind = reader(table, size, model, folder)?;
-    Ok(Population { name, span: table.span.clone(), size, kind, rule: read::rule(table, &model.scope(None))? })
+    Ok(Population {
+        name,
+        span: table.span.clone(),
+        size,
+        kind,
+        rule: Rule::default(),
+        noise: table.maybe("poisson", noise)?,
+    })
 }
 
 fn lif(table: &Section, size: usize, model: &Model, _: &Path) -> Read<Kind> {
@@ -119,6 +157,30 @@ fn lif(table: &Section, size: usize, model: &Model, _: &Path) -> Read<Kind> {
     })))
 }
 
+fn noise(entry: &Entry) -> Read<(f64, f64)> {
+    let table = entry.section()?;
+    table.allow(&["rate", "weight"])?;
+    match table.require("rate")? {
+        rate if rate.non_negative()? > 1e9 => Err(rate.must_be("at most 1e9 Hz")),
+        rate => Ok((rate.non_negative()?, table.require("weight")?.number()?)),
+    }
+}
+
+fn poisson(table: &Section, size: usize, model: &Model, _: &Path) -> Read<Kind> {
+    let rate = table.require("rate")?;
+    let Ok(text) = rate.text() else {
+        return Ok(Kind::Poisson(Rate::Fixed(Spread::read_time(&rate, Some(size), true)?)));
+    };
+    let places = rate.places()?;
+    let expr = parse_rate(text, &|at| places[at], &model.parameters)?;
+    match expr.constant() {
+        Some(value) if value >= 0.0 => Ok(Kind::Poisson(Rate::Fixed(Spread::Same(value)))),
+        Some(_) => Err(rate.must_be("0 or more")),
+        None if model.input.is_none() => Err(rate.must_be("a number: there is no [input] for `x` to come from")),
+        None => Ok(Kind::Poisson(Rate::OfInput(expr))),
+    }
+}
+
 fn lca(table: &Section, _: usize, model: &Model, _: &Path) -> Read<Kind> {
     let (tau, threshold) = (table.require("tau")?, table.require("threshold")?.positive()?);
     let step = table.get("step").unwrap_or(tau.clone());
@@ -134,19 +196,28 @@ pub(super) fn check_lca(model: &Model) -> Read<()> {
         return Ok(());
     };
     let refuse = |span: &Span, what: &str| Err(Fault::new(span.clone(), format!("an LCA population needs {what}")));
-    let ([_], [projection], Some(0), Some(_)) =
-        (&model.populations[..], &model.projections[..], model.feedforward(), model.schedule.trials())
-    else {
+    let ([], [_], [projection], Some(0), Some(_)) = (
+        &model.signals[..],
+        &model.populations[..],
+        &model.projections[..],
+        model.feedforward(),
+        model.schedule.trials(),
+    ) else {
         return refuse(&population.span, "a run of trials, one all-to-all projection from the input, and nothing else");
     };
     let rule = &projection.rule;
-    if projection.inhibitory || !projection.own.is_empty() || rule.immediate || !rule.on(Handler::Post).is_empty() {
+    if projection.inhibitory
+        || !projection.own.is_empty()
+        || rule.immediate
+        || !rule.on(Handler::Post).is_empty()
+        || rule.any(|node| *node == Node::Var(Var::Autapse))
+    {
         return refuse(
             &projection.span,
             "a projection without `inhibitory`, `traces`, `state`, `immediate` or `on_post`",
         );
     }
-    if model.engine == Some(EngineKind::Queue) {
+    if model.engine.is_some_and(|engine| engine != EngineKind::Dense) {
         return refuse(&population.span, "the dense engine: it has no events to queue");
     }
     Ok(())

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::precision::{self, Precision};
 use super::section::{Entry, Read, Section};
 use super::{Model, Spread, read};
 use crate::rule::Rule;
@@ -27,6 +28,11 @@ impl Origin {
 pub enum Wiring {
     AllToAll,
     Edges(PathBuf),
+    /// Each pair, with this chance.
+    Chance(f64),
+    /// So many different sources for each target.
+    Indegree(usize),
+    OneToOne,
 }
 
 /// The weights at the start.
@@ -44,8 +50,23 @@ pub enum Init {
 pub struct Own {
     pub name: String,
     pub initial: f64,
-    /// The time constant of a trace. State does not decay.
-    pub tau: Option<f64>,
+    pub course: Course,
+}
+
+/// What a variable does between events.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Course {
+    Stays,
+    /// Decays to 0 with this time constant.
+    Trace(f64),
+    /// Follows the analog input with this time constant.
+    Lowpass(f64),
+}
+
+impl Course {
+    pub fn tau(self) -> Option<f64> {
+        if let Self::Trace(tau) | Self::Lowpass(tau) = self { Some(tau) } else { None }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -58,10 +79,13 @@ pub struct Projection {
     /// Whether wiring leaves out the synapse from each neuron onto itself.
     pub skips_self: bool,
     pub init: Option<Init>,
+    /// The first weight of each autapse, in place of `init`.
+    pub autapse_init: Option<f64>,
     pub delay: Option<Spread>,
     pub inhibitory: bool,
     pub tau_syn: Option<f64>,
     pub bounds: (f64, f64),
+    pub precision: Precision,
     pub own: Vec<Own>,
     pub rule: Rule,
 }
@@ -72,16 +96,27 @@ impl Projection {
         if self.inhibitory { -1.0 } else { 1.0 }
     }
 
+    /// Whether the projection joins a population to itself.
+    pub fn is_recurrent(&self) -> bool {
+        self.from == Origin::Population(self.to)
+    }
+
     pub fn learns(&self) -> bool {
         !self.rule.is_empty()
     }
 }
 
-const KEYS: [&str; 16] = [
+const KEYS: [&str; 22] = [
     "from",
     "to",
     "edges",
+    "chance",
+    "indegree",
+    "one_to_one",
     "autapses",
+    "autapse_init",
+    "lowpass",
+    "on_signal",
     "init",
     "delay",
     "inhibitory",
@@ -97,17 +132,24 @@ const KEYS: [&str; 16] = [
 ];
 
 pub(super) fn read(name: String, table: &Section, model: &Model, folder: &Path) -> Read<Projection> {
-    table.allow(&KEYS)?;
+    table.allow(&[&KEYS[..], &precision::KEYS].concat())?;
     let (from, to) = ends(table, model)?;
     if from == Origin::Input {
         table.refuse(&["on_pre", "delay", "tau_syn"], "analog input has no spikes")?;
+    } else {
+        table.refuse(&["lowpass"], "only analog input can be low-passed; for spikes, use `traces`")?;
     }
     let recurrent = from == Origin::Population(to);
     if !recurrent {
-        table.refuse(&["autapses"], "the projection joins two different populations")?;
+        table.refuse(&["autapses", "autapse_init"], "the projection joins two different populations")?;
     }
     let wiring = wiring(table, folder)?;
-    let autapses = table.maybe("autapses", Entry::boolean)?.unwrap_or(matches!(wiring, Wiring::Edges(_)));
+    let autapses =
+        table.maybe("autapses", Entry::boolean)?.unwrap_or(matches!(wiring, Wiring::Edges(_) | Wiring::OneToOne));
+    if !autapses {
+        table.refuse(&["autapse_init"], "it goes with `autapses = true`")?;
+    }
+    let bounds = table.maybe("bounds", Entry::range)?.unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
     let mut projection = Projection {
         name,
         span: table.span.clone(),
@@ -119,17 +161,21 @@ pub(super) fn read(name: String, table: &Section, model: &Model, folder: &Path) 
         delay: table.maybe("delay", |entry| Spread::read_time(entry, None, true))?,
         inhibitory: table.maybe("inhibitory", Entry::boolean)?.unwrap_or(false),
         tau_syn: table.maybe("tau_syn", Entry::positive)?,
-        bounds: table.maybe("bounds", Entry::range)?.unwrap_or((f64::NEG_INFINITY, f64::INFINITY)),
+        bounds,
+        precision: precision::read(table, bounds)?,
+        autapse_init: table.maybe("autapse_init", Entry::number)?,
         own: Vec::new(),
         rule: Rule::default(),
     };
-    for entry in table.named("traces")? {
-        let name = read::variable_name(&entry, &model.scope(Some(&projection)))?;
-        projection.own.push(Own { name, initial: 0.0, tau: Some(entry.positive()?) });
-    }
-    for entry in table.named("state")? {
-        let name = read::variable_name(&entry, &model.scope(Some(&projection)))?;
-        projection.own.push(Own { name, initial: entry.number()?, tau: None });
+    for key in ["traces", "lowpass", "state"] {
+        for entry in table.named(key)? {
+            let name = read::variable_name(&entry, &model.scope(Some(&projection)))?;
+            projection.own.push(match key {
+                "traces" => Own { name, initial: 0.0, course: Course::Trace(entry.positive()?) },
+                "lowpass" => Own { name, initial: 0.0, course: Course::Lowpass(entry.positive()?) },
+                _ => Own { name, initial: entry.number()?, course: Course::Stays },
+            });
+        }
     }
     projection.rule = read::rule(table, &model.scope(Some(&projection)))?;
     Ok(projection)
@@ -147,9 +193,21 @@ fn ends(table: &Section, model: &Model) -> Read<(Origin, usize)> {
 }
 
 fn wiring(table: &Section, folder: &Path) -> Read<Wiring> {
-    let Some(edges) = table.get("edges") else { return Ok(Wiring::AllToAll) };
-    table.refuse(&["autapses"], "an edge list has the autapses that it lists")?;
-    Ok(Wiring::Edges(edges.path(folder)?))
+    let keys = ["edges", "chance", "indegree", "one_to_one"];
+    let is_given = |key: &&str| table.get(key).is_some_and(|entry| !matches!(entry.boolean(), Ok(false)));
+    let given: Vec<&str> = keys.into_iter().filter(is_given).collect();
+    let Some((&key, others)) = given.split_first() else { return Ok(Wiring::AllToAll) };
+    table.refuse(others, &format!("the wiring is already given by `{key}`"))?;
+    let entry = table.require(key)?;
+    if matches!(key, "edges" | "one_to_one") {
+        table.refuse(&["autapses"], &format!("`{key}` says which neurons are joined"))?;
+    }
+    Ok(match key {
+        "edges" => Wiring::Edges(entry.path(folder)?),
+        "chance" => Wiring::Chance(entry.fraction()?),
+        "indegree" => Wiring::Indegree(entry.whole(0, 1_000_000_000)? as usize),
+        _ => entry.boolean().map(|_| Wiring::OneToOne)?,
+    })
 }
 
 fn init(entry: &Entry, folder: &Path) -> Read<Init> {

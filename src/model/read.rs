@@ -5,11 +5,12 @@ use std::path::Path;
 use toml_edit::{Document, TomlError};
 
 use super::section::{Entry, Read, Section};
-use super::{EngineKind, Model, Record, Schedule, Trials, input, population, projection};
+use super::{EngineKind, Model, Record, Schedule, Signal, Trials, input, population, projection, record, signal};
 use crate::rule::{self, Handler, Locality, Rule, Scope};
 use crate::source::{Fault, Source};
 
-const KEYS: [&str; 8] = ["locality", "seed", "parameters", "input", "run", "record", "populations", "projections"];
+const KEYS: [&str; 9] =
+    ["locality", "seed", "parameters", "input", "run", "record", "populations", "signals", "projections"];
 
 pub fn syntax_fault(cause: &TomlError) -> Fault {
     Fault::new(cause.span().unwrap_or(0..0), "the model is not valid TOML").label(cause.message())
@@ -23,7 +24,12 @@ pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
     let run = root.get("run").ok_or_else(|| missing("run"))?.section()?;
     let schedule = schedule(&run)?;
     let classes = Locality::ALL.map(|class| (class.name(), class));
-    let engines = [("auto", None), ("dense", Some(EngineKind::Dense)), ("queue", Some(EngineKind::Queue))];
+    let engines = [
+        ("auto", None),
+        ("dense", Some(EngineKind::Dense)),
+        ("queue", Some(EngineKind::Queue)),
+        ("windowed", Some(EngineKind::Windowed)),
+    ];
     let mut model = Model {
         name: name.into(),
         source: source.clone(),
@@ -35,7 +41,8 @@ pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
         schedule,
         engine: run.maybe("engine", |entry| entry.choice(&engines))?.flatten(),
         max_rate: run.maybe("max_rate", Entry::positive)?.unwrap_or(20_000.0),
-        record: root.maybe("record", |entry| record(&entry.section()?, schedule))?.unwrap_or_default(),
+        record: Record::default(),
+        signals: Vec::new(),
         populations: Vec::new(),
         projections: Vec::new(),
     };
@@ -53,6 +60,18 @@ pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
     if model.populations.is_empty() {
         return Err(missing("populations.NAME"));
     }
+    for entry in root.named("signals")? {
+        let signal = Signal {
+            name: variable_name(&entry, &model.scope(None))?,
+            events: signal::read(&entry.section()?, &model, folder)?,
+        };
+        model.signals.push(signal);
+    }
+    // Read only now, since a threshold rule may name a signal.
+    for (index, entry) in root.named("populations")?.iter().enumerate() {
+        model.populations[index].rule = rule(&entry.section()?, &model.scope(None))?;
+    }
+    model.record = root.maybe("record", |entry| record::read(&entry.section()?, &model))?.unwrap_or_default();
     for entry in root.named("projections")? {
         let projection = projection::read(part_name(&entry, &model)?, &entry.section()?, &model, folder)?;
         model.projections.push(projection);
@@ -78,24 +97,6 @@ fn schedule(run: &Section) -> Read<Schedule> {
     if trials.start(trials.count()).is_finite() { Ok(Schedule::Trials(trials)) } else { Err(trial.must_be("shorter")) }
 }
 
-fn record(table: &Section, schedule: Schedule) -> Read<Record> {
-    table.allow(&["every", "stretch", "spikes", "window"])?;
-    match schedule {
-        Schedule::Trials(_) => table.refuse(&["stretch"], "a run of trials is kept batch by batch")?,
-        Schedule::Continuous { .. } => table.refuse(&["spikes", "window"], "it belongs to a run of trials")?,
-    }
-    let stretch = |entry: &Entry| match entry.positive()? {
-        length if schedule.duration() / length > 1e9 => Err(entry.must_be("at least a billionth of the run")),
-        length => Ok(length),
-    };
-    Ok(Record {
-        every: table.maybe("every", |entry| entry.whole(1, 1_000_000_000))?,
-        window: table.maybe("window", |entry| entry.whole(1, 1_000_000))?,
-        stretch: table.maybe("stretch", stretch)?,
-        all_spikes: table.maybe("spikes", |entry| entry.choice(&[("kept", false), ("all", true)]))?.unwrap_or(false),
-    })
-}
-
 /// The name of a population or projection. They share one group of the recording.
 fn part_name(entry: &Entry, model: &Model) -> Read<String> {
     let name = entry.name(&['-'])?;
@@ -108,7 +109,8 @@ fn part_name(entry: &Entry, model: &Model) -> Read<String> {
 /// The name of a new parameter or variable in `scope`.
 pub fn variable_name(entry: &Entry, scope: &Scope) -> Read<String> {
     let name = entry.name(&[])?;
-    let taken = scope.own.contains(&name.as_str()) || scope.parameters.iter().any(|(known, _)| *known == name);
+    let taken = [&scope.own, &scope.signals].iter().any(|names| names.contains(&name.as_str()))
+        || scope.parameters.iter().any(|(known, _)| *known == name);
     if taken || Scope::is_reserved(&name) {
         return Err(Fault::new(entry.key_span.clone(), format!("`{name}` already has a meaning in rules")));
     }
@@ -130,6 +132,9 @@ pub fn rule(table: &Section, scope: &Scope) -> Read<Rule> {
             let places = entry.places()?;
             rule.set(handler, rule::parse(entry.text()?, &|at| places[at], scope, handler)?);
         }
+    }
+    if !rule.on(Handler::Signal).is_empty() && !(0..scope.signals.len()).any(|signal| rule.hears(signal)) {
+        table.refuse(&["on_signal"], "it runs at the events of the signals that it reads, and it reads none")?;
     }
     Ok(rule)
 }

@@ -122,6 +122,10 @@ impl<'a> Entry<'a> {
         self.number_that("a number above 0", |value| value > 0.0)
     }
 
+    pub fn non_negative(&self) -> Read<f64> {
+        self.number_that("a number from 0", |value| value >= 0.0)
+    }
+
     pub fn fraction(&self) -> Read<f64> {
         self.number_that("a number from 0 to 1", |value| (0.0..=1.0).contains(&value))
     }
@@ -179,6 +183,14 @@ impl<'a> Entry<'a> {
                 let names: Vec<_> = choices.iter().map(|&(name, _)| name).collect();
                 Fault::new(self.span.clone(), format!("`{}` cannot be `{text}`", self.key)).label(suggest(text, &names))
             })
+    }
+
+    /// What the key, not the value, stands for.
+    pub fn key_choice<T: Clone>(&self, choices: &[(&str, T)], complaint: &str) -> Read<T> {
+        choices.iter().find(|(name, _)| *name == self.key).map(|(_, value)| value.clone()).ok_or_else(|| {
+            let names: Vec<_> = choices.iter().map(|&(name, _)| name).collect();
+            Fault::new(self.key_span.clone(), format!("{complaint} `{}`", self.key)).label(suggest(self.key, &names))
+        })
     }
 
     /// Checks that the key can serve as a name in rules and in HDF5 paths.

@@ -54,6 +54,8 @@ impl RuleVerdict {
 pub struct Verdict {
     pub locality: Locality,
     pub rules: Vec<RuleVerdict>,
+    /// The broadcast signals that rules read: each one's name, and that with where it comes from.
+    pub signals: Vec<(String, String)>,
 }
 
 impl Verdict {
@@ -62,7 +64,22 @@ impl Verdict {
         if self.rules.iter().all(|rule| rule.site == Site::Soma) {
             return "No synapse learns, so the model is synaptically local.".into();
         }
-        format!("The learning rules are {}.", self.locality.phrase())
+        format!("The learning rules are {}{}.", self.locality.phrase(), self.proviso())
+    }
+
+    /// What must be added to any statement of the class.
+    pub fn proviso(&self) -> String {
+        let signals: Vec<&str> = self.signals.iter().map(|(_, described)| described.as_str()).collect();
+        match signals.len() {
+            0 => String::new(),
+            count => {
+                format!(", given the broadcast signal{} {}", if count > 1 { "s" } else { "" }, signals.join(" and "))
+            }
+        }
+    }
+
+    pub fn signal_names(&self) -> Vec<&str> {
+        self.signals.iter().map(|(name, _)| name.as_str()).collect()
     }
 }
 
@@ -84,7 +101,12 @@ impl Model {
             });
         }
         let widest = rules.iter().filter(|rule| rule.site != Site::Soma).map(|rule| rule.locality).max();
-        Verdict { locality: widest.unwrap_or(Locality::Synaptic), rules }
+        let read = self
+            .signals
+            .iter()
+            .filter(|signal| rules.iter().any(|rule| rule.reads.iter().any(|r| r.name == signal.name)));
+        let signals = read.map(|signal| (signal.name.clone(), signal.describe(self))).collect();
+        Verdict { locality: widest.unwrap_or(Locality::Synaptic), rules, signals }
     }
 
     fn judge(&self, name: &str, rule: &Rule, projection: Option<&Projection>) -> RuleVerdict {

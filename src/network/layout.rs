@@ -6,6 +6,8 @@ pub enum Pairs {
     All { skips_self: bool },
     /// In the order given.
     Listed { pre: Vec<u32>, post: Vec<u32> },
+    /// Sorted by source, with where each source's synapses start.
+    BySource { starts: Vec<usize>, post: Vec<u32> },
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -20,7 +22,7 @@ impl Layout {
     pub fn shape(&self) -> Vec<usize> {
         match &self.pairs {
             Pairs::All { .. } => vec![self.targets, self.sources],
-            Pairs::Listed { post, .. } => vec![post.len()],
+            Pairs::Listed { post, .. } | Pairs::BySource { post, .. } => vec![post.len()],
         }
     }
 
@@ -39,6 +41,11 @@ impl Layout {
                 for post in 0..self.targets {
                     let sources = (0..self.sources).filter(|&pre| !(*skips_self && pre == post));
                     sources.for_each(|pre| visit(post * self.sources + pre, pre, post));
+                }
+            }
+            Pairs::BySource { starts, post } => {
+                for (pre, slots) in starts.windows(2).enumerate() {
+                    (slots[0]..slots[1]).for_each(|slot| visit(slot, pre, post[slot] as usize));
                 }
             }
             Pairs::Listed { pre, post } => {

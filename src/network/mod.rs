@@ -1,14 +1,16 @@
 //! A model made concrete: its files read, its values drawn and its synapses wired.
 
 mod layout;
+pub mod noise;
 mod synapses;
 mod values;
+mod wire;
 
 pub use layout::{Layout, Pairs};
-pub use synapses::Synapses;
+pub use synapses::{Synapses, weights_from_matrix};
 pub use values::Values;
 
-use crate::model::{Kind, Lif, Model, Population, Spread};
+use crate::model::{Events, Kind, Lif, Model, Population, Rate, Signal, Spread};
 use crate::source::Fault;
 use crate::spikes::Spikes;
 use crate::{Error, Result, files, memory, random};
@@ -21,6 +23,8 @@ pub const THRESHOLD_MARGIN: f64 = 1e-6;
 pub enum Cells {
     Lif(Box<Lif<Values>>),
     Spikes(Spikes),
+    /// The rates in Hz. They are 0 where they follow the input.
+    Poisson(Values),
     /// All that there is to know is in the model.
     Plain,
 }
@@ -51,6 +55,8 @@ impl Lif<Values> {
 pub struct Network {
     pub populations: Vec<Cells>,
     pub projections: Vec<Synapses>,
+    /// The times and values of each signal that comes from a file.
+    pub signals: Vec<Vec<(f64, f64)>>,
 }
 
 impl Network {
@@ -60,21 +66,44 @@ impl Network {
         let synapses: f64 = model.projections.iter().map(|p| synapses::bytes(model, p, inputs)).sum();
         memory::check("the network", 200.0 * neurons as f64 + synapses).map_err(Error::Request)?;
         Ok(Self {
-            populations: model.populations.iter().map(|population| cells(model, population)).collect::<Result<_>>()?,
+            populations: model
+                .populations
+                .iter()
+                .map(|population| cells(model, population, inputs))
+                .collect::<Result<_>>()?,
+            signals: model.signals.iter().map(signal_events).collect::<Result<_>>()?,
             projections: model.projections.iter().map(|p| Synapses::build(model, p, inputs)).collect::<Result<_>>()?,
         })
     }
 }
 
-fn cells(model: &Model, population: &Population) -> Result<Cells> {
-    let lif = match &population.kind {
-        Kind::Spikes(path) => return files::spikes::read(path, Some(population.size)).map(Cells::Spikes),
-        Kind::Lca(_) => return Ok(Cells::Plain),
-        Kind::Lif(lif) => lif,
-    };
+fn signal_events(signal: &Signal) -> Result<Vec<(f64, f64)>> {
+    if let Events::File(path) = &signal.events { files::signal::read(path) } else { Ok(Vec::new()) }
+}
+
+fn cells(model: &Model, population: &Population, inputs: usize) -> Result<Cells> {
+    let fault = |title: String| Err(model.source.error(&Fault::new(population.span.clone(), title)));
     let stream = |key: &str| random::stream(model.seed, &format!("{}.{key}", population.name));
     let draw = |key: &str, spread: &Spread| Values::draw(spread, population.size, stream(key));
     let time = |key: &str, spread: &Spread| Values::draw_time(spread, population.size, stream(key));
+    let lif = match &population.kind {
+        Kind::Spikes(path) => return files::spikes::read(path, Some(population.size)).map(Cells::Spikes),
+        Kind::Lca(_) => return Ok(Cells::Plain),
+        Kind::Poisson(Rate::OfInput(_)) if population.size != inputs => {
+            return fault(format!("`size` must be {inputs}: each neuron follows one channel of the input"));
+        }
+        Kind::Poisson(Rate::OfInput(_)) => return Ok(Cells::Poisson(Values::Same(0.0))),
+        Kind::Poisson(Rate::Fixed(rate)) => match time("rate", rate) {
+            rates if rates.distinct().iter().all(|&rate| rate <= model.max_rate) => return Ok(Cells::Poisson(rates)),
+            _ => {
+                return fault(format!(
+                    "a rate is above the limit of {} Hz; raise it with --set run.max_rate=HZ",
+                    model.max_rate
+                ));
+            }
+        },
+        Kind::Lif(lif) => lif,
+    };
     let lif = Lif {
         tau: time("tau", &lif.tau),
         threshold: draw("threshold", &lif.threshold),
@@ -89,7 +118,7 @@ fn cells(model: &Model, population: &Population) -> Result<Cells> {
     {
         let (threshold, reset) = (lif.threshold.get(neuron), reset.get(neuron));
         let title = format!("neuron {neuron} has the threshold {threshold}, which is not above its reset, {reset}");
-        return Err(model.source.error(&Fault::new(population.span.clone(), title)));
+        return fault(title);
     }
     Ok(Cells::Lif(Box::new(lif)))
 }

@@ -1,5 +1,6 @@
 //! Wires one projection and gives it its first weights.
 
+use super::wire::Sides;
 use super::{Layout, Pairs, Values};
 use crate::files::{array, edges};
 use crate::model::{Init, Model, Origin, Projection, Spread, Wiring};
@@ -14,22 +15,44 @@ pub struct Synapses {
     pub delay: Values,
 }
 
-/// About how much memory the projection takes while it runs.
+/// The least memory that the projection takes, on the leanest engine.
 pub(super) fn bytes(model: &Model, projection: &Projection, inputs: usize) -> f64 {
     let (sources, targets) = model.sizes(projection, inputs);
     let count = match projection.wiring {
         Wiring::AllToAll => sources as f64 * targets as f64,
         Wiring::Edges(_) => 0.0,
+        Wiring::Chance(chance) => chance * sources as f64 * targets as f64,
+        Wiring::Indegree(count) => count as f64 * targets as f64,
+        Wiring::OneToOne => targets as f64,
     };
-    count * (48.0 + 16.0 * projection.own.len() as f64)
+    let varies =
+        |spread: Option<&Spread>| if spread.is_some_and(|spread| spread.same().is_none()) { 16.0 } else { 0.0 };
+    let weights = if let Some(Init::Spread(spread)) = &projection.init { varies(Some(spread)) } else { 16.0 };
+    count * (6.0 + weights + varies(projection.delay.as_ref()))
 }
 
 impl Synapses {
     pub(super) fn build(model: &Model, projection: &Projection, inputs: usize) -> Result<Self> {
         let (sources, targets) = model.sizes(projection, inputs);
         let fault = |title: String| model.source.error(&Fault::new(projection.span.clone(), title));
+        let stream = |key: &str| random::stream(model.seed, &format!("{}.{key}", projection.name));
+        let sides = Sides { sources, targets, skips_self: projection.skips_self };
         let (pairs, weights, delays) = match &projection.wiring {
             Wiring::AllToAll => (Pairs::All { skips_self: projection.skips_self }, None, None),
+            Wiring::Chance(chance) => (sides.by_chance(*chance, stream("wiring")), None, None),
+            Wiring::Indegree(count) if count + usize::from(projection.skips_self) > sources => {
+                let choices = sources - usize::from(projection.skips_self);
+                return Err(fault(format!(
+                    "`indegree` is {count}, and a neuron has only {choices} sources to choose from"
+                )));
+            }
+            Wiring::Indegree(count) => (sides.by_indegree(*count, &stream("wiring")), None, None),
+            Wiring::OneToOne if sources != targets => {
+                return Err(fault(format!("`one_to_one` needs equal sizes, and these are {sources} and {targets}")));
+            }
+            Wiring::OneToOne => {
+                (Pairs::Listed { pre: (0..sources as u32).collect(), post: (0..targets as u32).collect() }, None, None)
+            }
             Wiring::Edges(path) => {
                 let list = edges::read(path, sources, targets)?;
                 let clash =
@@ -50,11 +73,10 @@ impl Synapses {
         if layout.slots() > u32::MAX as usize {
             return Err(fault(format!("a projection may have {} synapses", u32::MAX)));
         }
-        let stream = |key: &str| random::stream(model.seed, &format!("{}.{key}", projection.name));
         let (low, high) = projection.bounds;
         let mut weight = match (weights, &projection.init) {
             (Some(weights), _) => Values::Each(weights),
-            (None, Some(Init::File(path))) => from_matrix(path, &layout)?,
+            (None, Some(Init::File(path))) => Values::Each(weights_from_matrix(path, &layout)?),
             (None, Some(Init::Spread(Spread::Same(value)))) => Values::Same(*value),
             (None, Some(Init::Spread(spread))) => {
                 clamp(Values::draw(spread, layout.slots(), stream("init")), low, high)
@@ -62,6 +84,11 @@ impl Synapses {
             (None, Some(Init::UnitNorm)) => clamp(unit_norm(&layout, stream("init")), low, high),
             (None, None) => Values::Same(0.0_f64.clamp(low, high)),
         };
+        if let Some(own) = projection.autapse_init {
+            let mut values = weight.to_vec(layout.slots());
+            layout.for_each(|slot, pre, post| values[slot] = if pre == post { own } else { values[slot] });
+            weight = Values::Each(values);
+        }
         let mut outside = None;
         if weight.distinct().iter().any(|w| !(low..=high).contains(w)) {
             let within = |slot| (low..=high).contains(&weight.get(slot));
@@ -70,6 +97,9 @@ impl Synapses {
         if let Some((slot, pre, post)) = outside {
             let w = weight.get(slot);
             return Err(fault(format!("the synapse {pre} → {post} starts at {w}, outside its bounds [{low}, {high}]")));
+        }
+        if let Some(levels) = projection.precision.weights {
+            weight = Values::Each((0..layout.slots()).map(|slot| levels.round(weight.get(slot), 0.5)).collect());
         }
         if layout.synapses() < layout.slots() && weight != Values::Same(0.0) {
             let mut values = weight.to_vec(layout.slots());
@@ -96,7 +126,8 @@ fn unit_norm(layout: &Layout, stream: random::Stream) -> Values {
     Values::Each(weights)
 }
 
-fn from_matrix(path: &std::path::Path, layout: &Layout) -> Result<Values> {
+/// The weights by slot, from a file with a `[post, pre]` matrix.
+pub fn weights_from_matrix(path: &std::path::Path, layout: &Layout) -> Result<Vec<f64>> {
     let matrix = array::read_matrix(path)?;
     if (matrix.rows, matrix.columns) != (layout.targets, layout.sources) {
         let (has, needs) = ([matrix.rows, matrix.columns], [layout.targets, layout.sources]);
@@ -104,5 +135,5 @@ fn from_matrix(path: &std::path::Path, layout: &Layout) -> Result<Values> {
     }
     let mut weights = vec![0.0; layout.slots()];
     layout.for_each(|slot, pre, post| weights[slot] = f64::from(matrix.at(post, pre)));
-    Ok(Values::Each(weights))
+    Ok(weights)
 }

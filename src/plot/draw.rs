@@ -98,7 +98,7 @@ fn plot<B: DrawingBackend>(
         .configure_mesh()
         .disable_mesh()
         .x_labels((width.saturating_sub(80 * zoom) / (label_width * zoom)).max(3) as usize + 1)
-        .y_labels((height / (45 * zoom)).max(3) as usize)
+        .y_labels(if plot.y.unmarked { 0 } else { (height / (45 * zoom)).max(3) as usize })
         .axis_style(INK.stroke_width(zoom))
         .set_all_tick_mark_size(4 * zoom)
         .label_style(text(13 * zoom))
@@ -106,8 +106,10 @@ fn plot<B: DrawingBackend>(
         .x_desc(&plot.x.label)
         .y_desc(&plot.y.label)
         .draw()?;
+    let is_crowded =
+        plot.series.iter().any(|series| series.shape == Shape::Spikes && series.points.len() > MOST_STROKES);
     for series in &plot.series {
-        if series.shape == Shape::Spikes && series.points.len() > MOST_STROKES {
+        if series.shape == Shape::Spikes && is_crowded && series.points.len() > MOST_STROKES / 20 {
             overlays.push(density(series, scales, chart.plotting_area().get_pixel_range(), zoom));
         } else {
             marks(series, scales, &mut chart, zoom)?;
@@ -161,6 +163,7 @@ fn marks<B: DrawingBackend>(series: &Series, (x, y): (Scale, Scale), chart: &mut
         Shape::Line => {
             chart.draw_series([PathElement::new(points().collect::<Vec<_>>(), colour.stroke_width(2 * zoom))])
         }
+        Shape::Thin => chart.draw_series([PathElement::new(points().collect::<Vec<_>>(), colour.stroke_width(zoom))]),
         Shape::Dashed => chart.draw_series(DashedLineSeries::new(
             points().collect::<Vec<_>>(),
             5 * zoom,

@@ -28,6 +28,7 @@ pub struct Axis {
     pub log: bool,
     /// Whether only whole numbers are marked.
     pub whole: bool,
+    pub unmarked: bool,
     /// An end that is not given is taken from the data.
     pub low: Option<f64>,
     pub high: Option<f64>,
@@ -46,6 +47,10 @@ impl Axis {
         Self { whole: true, ..self }
     }
 
+    pub fn unmarked(self) -> Self {
+        Self { unmarked: true, ..self }
+    }
+
     pub fn above(self, low: f64) -> Self {
         Self { low: Some(low), ..self }
     }
@@ -58,6 +63,7 @@ impl Axis {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
     Line,
+    Thin,
     Dashed,
     Dots,
     Rings,

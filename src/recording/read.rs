@@ -8,8 +8,8 @@ use hdf5::{Dataset, File};
 use super::{Curves, FORMAT_VERSION, Period, h5, wiring};
 use crate::error::{InFile, suggest};
 use crate::matrix::Matrix;
-use crate::model::Model;
-use crate::network::Layout;
+use crate::model::{Model, Wiring};
+use crate::network::{Layout, Network};
 use crate::source::Source;
 use crate::spikes::Spikes;
 use crate::stimulus::{Encoding, Truth};
@@ -97,6 +97,20 @@ impl Recording {
         self.read(|file| wiring::read_layout(file, &self.model, projection, self.inputs))
     }
 
+    /// The network with its last weights and its first thresholds.
+    pub(crate) fn network(&self) -> Result<Network> {
+        self.read(|file| wiring::read(file, &self.model, self.inputs))
+    }
+
+    /// The rows of `/ties` within `time`, with a population in the place of each neuron.
+    pub(crate) fn ties(&self, time: Range<f64>) -> Result<Spikes> {
+        self.read(|file| {
+            let (times, populations) = (h5::dataset(file, "ties/time")?, h5::dataset(file, "ties/population")?);
+            let rows = first_from(&times, time.start)?..first_from(&times, time.end)?;
+            Ok(Spikes { times: h5::read_range(&times, rows.clone())?, neurons: h5::read_range(&populations, rows)? })
+        })
+    }
+
     /// The last weights of an all-to-all projection.
     pub(crate) fn weight_matrix(&self, projection: usize) -> Result<Matrix> {
         let projection = &self.model.projections[projection];
@@ -128,22 +142,74 @@ impl Recording {
     }
 
     pub(crate) fn spikes_between(&self, population: usize, time: Range<f64>) -> Result<Spikes> {
-        let ([times, neurons], spec) = (self.spike_columns(population)?, &self.model.populations[population]);
+        let columns = self.spike_columns(population)?;
+        let rows = self.read(|_| Ok(first_from(&columns[0], time.start)?..first_from(&columns[0], time.end)?))?;
+        self.spikes_in(population, &columns, rows, &time)
+    }
+
+    /// These rows, which must be in order and all within `time`.
+    fn spikes_in(
+        &self,
+        population: usize,
+        [times, neurons]: &[Dataset; 2],
+        rows: Range<usize>,
+        time: &Range<f64>,
+    ) -> Result<Spikes> {
+        let spec = &self.model.populations[population];
         self.read(|_| {
-            let rows = first_from(&times, time.start)?..first_from(&times, time.end)?;
-            let ids: Vec<u64> = h5::read_range(&neurons, rows.clone())?;
+            let ids: Vec<u64> = h5::read_range(neurons, rows.clone())?;
             if let Some(id) = ids.iter().find(|&&id| id >= spec.size as u64) {
                 return Err(
                     format!("/spikes/{} has the neuron {id}, and there are only {}", spec.name, spec.size).into()
                 );
             }
             let spikes =
-                Spikes { times: h5::read_range(&times, rows)?, neurons: ids.iter().map(|&id| id as u32).collect() };
+                Spikes { times: h5::read_range(times, rows)?, neurons: ids.iter().map(|&id| id as u32).collect() };
             match spikes.times.is_sorted() && spikes.times.iter().all(|at| time.contains(at)) {
                 true => Ok(spikes),
                 false => Err(format!("/spikes/{} is not in the order of time", spec.name).into()),
             }
         })
+    }
+
+    /// Calls `visit` with the time and neuron of every recorded spike, holding few at a time.
+    pub(crate) fn each_spike(&self, population: usize, mut visit: impl FnMut(f64, u32)) -> Result<()> {
+        const PIECE: usize = 1 << 18;
+        let (columns, mut from) = (self.spike_columns(population)?, 0.0);
+        for start in (0..columns[0].size()).step_by(PIECE) {
+            let spikes = self.spikes_in(
+                population,
+                &columns,
+                start..columns[0].size().min(start + PIECE),
+                &(from..f64::INFINITY),
+            )?;
+            spikes.iter().for_each(|(time, neuron)| visit(time, neuron));
+            from = spikes.times.last().copied().unwrap_or(from);
+        }
+        Ok(())
+    }
+
+    /// At most `most` of the kept periods, spread evenly, with the first and the last among them.
+    pub(crate) fn some_kept(&self, most: usize) -> Result<Vec<Period>> {
+        let all = self.kept()?;
+        Ok(if all.len() <= most { all } else { (0..most).map(|k| all[k * (all.len() - 1) / (most - 1)]).collect() })
+    }
+
+    /// The position in the run of the first sample that a kept period holds, and its samples.
+    pub(crate) fn kept_input(&self, period: Period) -> Result<(u64, Matrix)> {
+        self.read(|file| {
+            let path = format!("{}/input", period.path());
+            let input = Some(h5::read_matrix(file, &path)?).filter(|input| input.columns == self.inputs);
+            Ok((h5::get(&*h5::dataset(file, &path)?, "first")?, input.ok_or(format!("/{path} has the wrong width"))?))
+        })
+    }
+
+    /// How many synapses a projection has, without reading them.
+    pub(crate) fn synapse_count(&self, projection: usize) -> Result<usize> {
+        let spec = &self.model.projections[projection];
+        let slots = self.read(|file| Ok(h5::dataset(file, &format!("final/{}/w", spec.name))?.size()))?;
+        let gaps = spec.skips_self && matches!(spec.wiring, Wiring::AllToAll);
+        Ok(slots.saturating_sub(if gaps { self.model.populations[spec.to].size } else { 0 }))
     }
 
     /// The periods that are kept in full, in order.

@@ -3,8 +3,8 @@
 use hdf5::{Group, Result};
 
 use super::h5::{self, Column};
-use crate::model::{Model, Wiring};
-use crate::network::{Layout, Network, Pairs, Values};
+use crate::model::{Events, Kind, Lif, Model, Wiring};
+use crate::network::{Cells, Layout, Network, Pairs, Synapses, Values};
 
 pub fn write_values(group: &Group, name: &str, shape: &[usize], values: &Values) -> Result<()> {
     match values {
@@ -28,6 +28,14 @@ pub fn write(root: &Group, model: &Model, network: &Network) -> Result<()> {
         let optional = [("reset", &lif.reset), ("u", &lif.u)].map(|(name, values)| Some((name, values.as_ref()?)));
         for (name, values) in always.into_iter().chain(optional.into_iter().flatten()) {
             write_values(&group, name, &[population.size], values)?;
+        }
+    }
+    for (signal, events) in model.signals.iter().zip(&network.signals) {
+        if let Events::File(_) = signal.events {
+            let (group, (times, values)): (_, (Vec<f64>, Vec<f64>)) =
+                (h5::group(root, &format!("signals/{}", signal.name))?, events.iter().copied().unzip());
+            h5::write_list(&group, "time", &times)?;
+            h5::write_list(&group, "value", &values)?;
         }
     }
     for (projection, synapses) in model.projections.iter().zip(&network.projections) {
@@ -64,4 +72,46 @@ pub fn read_layout(root: &Group, model: &Model, index: usize, inputs: usize) -> 
         return Err(format!("/{path} joins neurons that do not exist").into());
     }
     Ok(Layout { sources, targets, pairs: Pairs::Listed { pre, post } })
+}
+
+fn read_values(root: &Group, path: &str, shape: &[usize]) -> Result<Values> {
+    let dataset = h5::dataset(root, path)?;
+    match dataset.fill_value()?.and_then(|value| value.cast::<f64>().ok()) {
+        Some(value) if dataset.storage_size() == 0 && dataset.shape() == shape => Ok(Values::Same(value)),
+        _ => h5::read_shaped(root, path, shape).map(Values::Each),
+    }
+}
+
+/// The network with its last weights and its first thresholds. Sources are left empty.
+pub fn read(root: &Group, model: &Model, inputs: usize) -> Result<Network> {
+    let mut network = Network { populations: Vec::new(), projections: Vec::new(), signals: Vec::new() };
+    for population in &model.populations {
+        let read = |name: &str| read_values(root, &format!("network/{}/{name}", population.name), &[population.size]);
+        network.populations.push(match &population.kind {
+            Kind::Lif(lif) => Cells::Lif(Box::new(Lif {
+                tau: read("tau")?,
+                threshold: read("threshold")?,
+                rest: read("rest")?,
+                reset: lif.reset.as_ref().map(|_| read("reset")).transpose()?,
+                refractory: read("refractory")?,
+                drive: read("drive")?,
+                u: lif.u.as_ref().map(|_| read("u")).transpose()?,
+            })),
+            _ => Cells::Plain,
+        });
+    }
+    for (index, projection) in model.projections.iter().enumerate() {
+        let layout = read_layout(root, model, index, inputs)?;
+        let weight = read_values(root, &format!("final/{}/w", projection.name), &layout.shape())?;
+        let delay = read_values(root, &format!("network/{}/delay", projection.name), &layout.shape())?;
+        network.projections.push(Synapses { layout, weight, delay });
+    }
+    for signal in &model.signals {
+        let column = |name: &str| match signal.events {
+            Events::File(_) => h5::read_all::<f64>(&h5::dataset(root, &format!("signals/{}/{name}", signal.name))?),
+            Events::Spikes { .. } => Ok(Vec::new()),
+        };
+        network.signals.push(column("time")?.into_iter().zip(column("value")?).collect());
+    }
+    Ok(network)
 }

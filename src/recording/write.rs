@@ -89,6 +89,24 @@ impl Writer {
         self.with(|writer| h5::write_matrix(&writer.file, path, matrix).map(drop))
     }
 
+    /// Writes the `[sample, neuron]` potentials of each traced population.
+    pub fn membranes(&mut self, model: &Model, potentials: &[Matrix]) -> Result<()> {
+        let plan = &model.record.membranes;
+        self.with(|writer| {
+            for ((population, neurons), potentials) in plan.neurons.iter().zip(potentials) {
+                let group = h5::group(&writer.file, &format!("membranes/{}", model.populations[*population].name))?;
+                h5::write_list(&group, "neurons", &neurons.iter().map(|&neuron| neuron as u64).collect::<Vec<_>>())?;
+                h5::write_list(
+                    &group,
+                    "time",
+                    &(0..potentials.rows).map(|k| plan.start + k as f64 * plan.step).collect::<Vec<_>>(),
+                )?;
+                h5::write_matrix(&group, "u", potentials)?;
+            }
+            Ok(())
+        })
+    }
+
     pub fn sink(&mut self) -> &mut dyn Sink {
         &mut self.spikes
     }

@@ -1,5 +1,7 @@
 //! The HTML page of a recording.
 
+pub mod audit;
+mod dynamics;
 mod features;
 mod learning;
 pub mod mosaic;
@@ -10,13 +12,17 @@ mod weights;
 
 use crate::Result;
 use crate::analysis::overview::Overview;
+use crate::progress::Progress;
 use crate::recording::Recording;
 use crate::words::duration;
 use page::Page;
 use raster::{Raster, Selection};
 
+/// The most kept periods that a page audits. `audit` does them all.
+const AUDITED: usize = 20;
+
 /// One page, with everything that it shows inside it.
-pub fn html(recording: &Recording, overview: &Overview) -> Result<String> {
+pub fn html(recording: &Recording, overview: &Overview, progress: &dyn Progress) -> Result<String> {
     let model = &recording.model;
     let mut page = Page::new(&model.name, &model.description());
     verdict::add(&mut page, model);
@@ -24,12 +30,23 @@ pub fn html(recording: &Recording, overview: &Overview) -> Result<String> {
         0 => ("simulated", duration(overview.duration_ms), "in one continuous run"),
         trials => ("trials", crate::words::grouped(trials), "each from rest"),
     };
-    page.figures_at_a_glance(&[vec![length], overview.measures.listed()].concat());
+    let spikes =
+        (overview.spikes > 0).then(|| ("spikes", crate::words::grouped(overview.spikes), "fired by the neurons"));
+    page.figures_at_a_glance(&[vec![length], Vec::from_iter(spikes), overview.measures.listed()].concat());
     features::add_fields(&mut page, recording)?;
     if model.lca().is_none() {
         page.heading("Spikes");
-        page.wide(Raster::of_recording(recording, &Selection::default())?.plot())?;
+        // Over a long run, all spikes together would be a blur.
+        let end = overview.duration_ms;
+        let time = (overview.trials == 0).then_some((end - 500.0).max(0.0).min(end.next_down())..end);
+        page.wide(Raster::of_recording(recording, &Selection { time, ..Selection::default() })?.plot(), 400)?;
     }
+    if !model.verdict().rules.is_empty() {
+        audit::add(&mut page, &crate::audit::of_recording(recording, AUDITED, progress)?, model.schedule.period())?;
+    }
+    dynamics::add_membranes(&mut page, recording)?;
+    dynamics::add_rates(&mut page, recording, overview)?;
+    dynamics::add_readout(&mut page, overview)?;
     learning::add(&mut page, &overview.curves)?;
     features::add_shapes(&mut page, overview)?;
     features::add_input(&mut page, overview)?;

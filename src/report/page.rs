@@ -89,8 +89,8 @@ impl Page {
     }
 
     /// One plot across the page.
-    pub fn wide(&mut self, plot: Plot) -> Result<()> {
-        self.figure(&Figure::single(plot, (1080, 380)))
+    pub fn wide(&mut self, plot: Plot, height: u32) -> Result<()> {
+        self.figure(&Figure::single(plot, (1080, height)))
     }
 
     /// Small plots, side by side where there is room.

@@ -1,14 +1,23 @@
-//! The report's histograms of weights and thresholds.
+//! The report's pictures of weights and thresholds.
 
+use super::dynamics::time_axis;
 use super::page::Page;
 use crate::Result;
-use crate::plot::{Axis, Plot, Series};
-use crate::recording::Recording;
+use crate::network::Layout;
+use crate::plot::{Axis, Plot, Series, Shape, colour};
+use crate::recording::{Recording, h5};
 
 pub fn add(page: &mut Page, recording: &Recording) -> Result<()> {
     let (model, mut plots) = (&recording.model, Vec::new());
     for (index, projection) in model.projections.iter().enumerate() {
+        // A weight that all share takes no room in the file, and is not worth a picture.
+        if recording.read(|file| Ok(h5::dataset(file, &format!("final/{}/w", projection.name))?.storage_size()))? == 0 {
+            continue;
+        }
         let layout = recording.layout(index)?;
+        if projection.learns() {
+            plots.push(over_time(recording, &projection.name, &layout)?);
+        }
         let slots = recording.array(&format!("final/{}/w", projection.name), &layout.shape())?;
         let mut weights = Vec::with_capacity(layout.synapses());
         layout.for_each(|slot, _, _| weights.push(slots[slot]));
@@ -22,18 +31,49 @@ pub fn add(page: &mut Page, recording: &Recording) -> Result<()> {
             } else {
                 counts.above(0.0)
             };
-            plots.push(Plot::new(&projection.name, Axis::new("weight"), counts).with(series));
+            plots
+                .push(Plot::new(&format!("{}, at the end", projection.name), Axis::new("weight"), counts).with(series));
         }
     }
     for population in model.populations.iter().filter(|population| !population.rule.is_empty()) {
         let series = Series::histogram(&recording.thresholds(&population.name)?, 30);
         plots.push(
-            Plot::new(&population.name, Axis::new("threshold"), Axis::new("neurons").whole().above(0.0)).with(series),
+            Plot::new(
+                &format!("{}, at the end", population.name),
+                Axis::new("threshold"),
+                Axis::new("neurons").whole().above(0.0),
+            )
+            .with(series),
         );
     }
     if plots.is_empty() {
         return Ok(());
     }
-    page.heading("Weights at the end");
+    page.heading("Weights");
     page.plots(plots)
+}
+
+/// Some single weights, and the mean of all, through the kept periods.
+fn over_time(recording: &Recording, name: &str, layout: &Layout) -> Result<Plot> {
+    const SHOWN: usize = 30;
+    let (kept, (axis, unit)) = (recording.some_kept(40)?, time_axis(recording.time()?));
+    let moments = kept
+        .first()
+        .map(|first| (first.start, first, "before"))
+        .into_iter()
+        .chain(kept.iter().map(|period| (period.stop, period, "after")));
+    let mut slots = Vec::new();
+    layout.for_each(|slot, _, _| slots.push(slot));
+    let count = SHOWN.min(slots.len());
+    let (mut singles, mut mean) = (vec![Series::new(Shape::Thin, []).coloured([165, 200, 225]); count], Vec::new());
+    for (time, period, end) in moments {
+        let weights = recording.array(&format!("{}/{end}/{name}/w", period.path()), &layout.shape())?;
+        singles
+            .iter_mut()
+            .enumerate()
+            .for_each(|(k, single)| single.points.push((time / unit, weights[slots[k * slots.len() / count]])));
+        mean.push((time / unit, weights.iter().sum::<f64>() / slots.len() as f64));
+    }
+    let plot = Plot { series: singles, ..Plot::new(&format!("{name}, over time"), axis, Axis::new("weight")) };
+    Ok(plot.with(Series::new(Shape::Line, mean).coloured(colour(1)).named("mean of all")))
 }

@@ -9,6 +9,7 @@ use crate::sweep::grid::{self, Dimension};
 use crate::sweep::table::{Goal, Row};
 use crate::{Model, Result};
 
+const SOURCES: &str = "input.data=builtin:sources";
 const PSI: [f64; 4] = [0.0, 0.25, 0.5, 1.0];
 /// Each model, and its batches at 256 and at 64 dimensions.
 const MODELS: [(&str, u64, u64); 5] = [
@@ -48,9 +49,9 @@ impl Lab<'_> {
 
     /// The entrant on synthetic sources, once for each of `seeds`.
     pub(super) fn on_sources(&self, entrant: &Entrant, psi: f64, seeds: u64, more: &[String]) -> Result<Vec<Model>> {
-        let (dimension, plain) = (self.dimension(), self.load(entrant, &[])?);
+        let (dimension, plain) = (self.dimension(), self.load(entrant, &[SOURCES.into()])?);
         let mut settings = vec![
-            "input.data=builtin:sources".into(),
+            SOURCES.into(),
             format!("input.dimension={dimension}"),
             format!("input.samples={}", if self.quick { 50_000 } else { 300_000 }),
             format!("input.dewhiten={psi:?}"),
@@ -79,7 +80,7 @@ pub fn run(lab: &Lab) -> Result<Finding> {
     }
     let grid =
         SEARCH.map(|(key, values)| Dimension { key: key.into(), values: values.iter().map(|&v| v.into()).collect() });
-    let (points, sailnet) = (grid::points(&grid)?, lab.load(&entrants[0], &[])?);
+    let (points, sailnet) = (grid::points(&grid)?, lab.load(&entrants[0], &[SOURCES.into()])?);
     let tried: Vec<Vec<String>> = points.iter().map(|point| settings(&sailnet, point)).collect();
     let describe = |point: &[String]| {
         format!(

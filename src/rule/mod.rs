@@ -12,7 +12,7 @@ mod tree;
 
 pub use classify::{Locality, Reading, classify};
 pub use factor::{Needs, Polynomial, Term};
-pub use parse::parse;
+pub use parse::{parse, parse_rate};
 pub use program::{Lanes, Leaf, Program};
 pub use scope::{End, Scope};
 pub use tree::{Binary, Expr, Field, Handler, Node, Rule, Side, Statement, Unary, Var};

@@ -1,7 +1,7 @@
 //! Turns tokens into statements, resolving names as it goes.
 
 use super::lex::{Token, lex};
-use super::{Binary, Expr, Handler, Node, Scope, Side, Statement, Unary};
+use super::{Binary, Expr, Handler, Node, Scope, Side, Statement, Unary, Var};
 use crate::error::suggest;
 use crate::source::{Fault, Span};
 
@@ -38,6 +38,29 @@ pub fn parse(
         parser.at += 1;
     }
     Ok(statements)
+}
+
+/// Parses a Poisson rate: one expression of `x`, the analog input, and of the parameters.
+pub fn parse_rate(text: &str, place: &dyn Fn(usize) -> usize, parameters: &[(String, f64)]) -> Result<Expr, Fault> {
+    // `x` is handed in as if it were a signal.
+    let scope = Scope { parameters, own: Vec::new(), ends: None, signals: vec!["x"], trials: true };
+    let mut parser = Parser {
+        tokens: lex(text.trim_end(), place)?,
+        at: 0,
+        nesting: 0,
+        sums: 0,
+        scope: &scope,
+        handler: Handler::Trial,
+    };
+    let (rate, mut foreign) = (parser.comparison()?, None);
+    rate.walk(&mut |part| {
+        if matches!(part.node, Node::Var(var) if var != Var::Signal(0)) {
+            foreign = Some(Fault::new(part.span.clone(), "a rate can read only `x` and parameters"));
+        }
+    });
+    foreign
+        .or((parser.at + 1 < parser.tokens.len()).then(|| parser.expected("the end of the rate")))
+        .map_or(Ok(rate), Err)
 }
 
 struct Parser<'a> {

@@ -24,25 +24,27 @@ pub struct Scope<'a> {
     pub own: Vec<&'a str>,
     /// The two ends of a projection, or `None` for a threshold rule.
     pub ends: Option<[End; 2]>,
+    pub signals: Vec<&'a str>,
     pub trials: bool,
 }
 
 impl Scope<'_> {
     /// Names that a parameter, trace or state variable may not take.
     pub fn is_reserved(name: &str) -> bool {
-        ["w", "t", "progress"].contains(&name) || Field::ALL.iter().any(|field| field.name() == name)
+        ["w", "t", "progress", "autapse"].contains(&name) || Field::ALL.iter().any(|field| field.name() == name)
     }
 
     fn variables(&self) -> Vec<Var> {
         let fields = |side| Field::ALL.map(|field| Var::Neuron(side, field));
         let mut all = Vec::new();
         if self.ends.is_some() {
-            all.extend([Var::Weight, Var::X]);
+            all.extend([Var::Weight, Var::X, Var::Autapse]);
             all.extend((0..self.own.len()).map(Var::Own));
             all.extend(fields(Side::Pre));
         }
         all.extend(fields(Side::Post));
         all.extend([Var::Time, Var::Progress]);
+        all.extend((0..self.signals.len()).map(Var::Signal));
         all
     }
 
@@ -52,6 +54,8 @@ impl Scope<'_> {
             Var::Weight => "w".into(),
             Var::Own(index) => self.own[index].into(),
             Var::X => "pre.x".into(),
+            Var::Signal(index) => self.signals[index].into(),
+            Var::Autapse => "autapse".into(),
             Var::Time => "t".into(),
             Var::Progress => "progress".into(),
             Var::Neuron(_, field) if self.ends.is_none() => field.name().into(),

@@ -4,7 +4,13 @@ use super::*;
 use crate::testing::seeded;
 
 fn scope() -> Scope<'static> {
-    Scope { parameters: &[], own: vec!["a", "b", "c"], ends: Some([End::Neurons, End::Neurons]), trials: true }
+    Scope {
+        parameters: &[],
+        own: vec!["a", "b", "c"],
+        ends: Some([End::Neurons, End::Neurons]),
+        signals: vec![],
+        trials: true,
+    }
 }
 
 fn statements(text: &str, handler: Handler) -> Result<Vec<Statement>, crate::source::Fault> {

@@ -52,6 +52,10 @@ pub enum Var {
     X,
     Time,
     Progress,
+    /// A broadcast signal, by its place in the model.
+    Signal(usize),
+    /// 1 at a synapse from a neuron onto itself, and 0 at any other.
+    Autapse,
     Neuron(Side, Field),
 }
 
@@ -244,10 +248,11 @@ pub enum Handler {
     Post,
     Trial,
     Batch,
+    Signal,
 }
 
 impl Handler {
-    pub const ALL: [Self; 4] = [Self::Pre, Self::Post, Self::Trial, Self::Batch];
+    pub const ALL: [Self; 5] = [Self::Pre, Self::Post, Self::Trial, Self::Batch, Self::Signal];
 
     pub fn key(self) -> &'static str {
         match self {
@@ -255,6 +260,7 @@ impl Handler {
             Self::Post => "on_post",
             Self::Trial => "on_trial",
             Self::Batch => "on_batch",
+            Self::Signal => "on_signal",
         }
     }
 }
@@ -286,6 +292,11 @@ impl Rule {
 
     pub fn any(&self, test: impl Fn(&Node) -> bool) -> bool {
         self.statements().any(|(_, statement)| statement.value.any(&test))
+    }
+
+    /// Whether an event of `signal` runs `on_signal`: it does if that handler reads it.
+    pub fn hears(&self, signal: usize) -> bool {
+        self.on(Handler::Signal).iter().any(|statement| statement.value.reads(Var::Signal(signal)))
     }
 
     /// The summed change that one run of `handler` makes, in a rule with a single target.

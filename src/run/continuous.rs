@@ -3,6 +3,7 @@
 use std::time::{Duration, Instant};
 
 use super::keeping::Keeping;
+use super::tap::Tap;
 use super::{Job, snapshot};
 use crate::engine::ContinuousEngine;
 use crate::matrix::Matrix;
@@ -23,7 +24,7 @@ impl Job<'_> {
         let model = self.model;
         let stretch = model.record.stretch.unwrap_or(usual_stretch(duration));
         let periods = (duration / stretch - 1e-9).ceil().max(1.0) as u64;
-        let hold = model.input.as_ref().and_then(|input| input.hold);
+        let hold = model.hold();
         let keeping = Keeping::new(self, engine, periods, hold.map_or(0.0, |hold| stretch / hold));
         let learns = model.projections.iter().any(|projection| projection.learns());
         let mut slice = stretch.min(1.0);
@@ -41,7 +42,7 @@ impl Job<'_> {
             let mut now = period.start;
             while now < stop {
                 let (until, started) = ((now + slice).max(now.next_up()).min(stop), Instant::now());
-                engine.advance(until, self.writer.sink())?;
+                engine.advance(until, &mut Tap { spikes: Some(self.writer.sink()), traces: &mut self.traces })?;
                 self.writer.check()?;
                 slice = if started.elapsed() < PAUSE { stretch.min(2.0 * slice) } else { slice / 2.0 };
                 let units = |time: f64| (time / duration * PROGRESS_UNITS) as u64;

@@ -4,6 +4,7 @@ mod continuous;
 mod curves;
 mod keeping;
 mod respond;
+mod tap;
 mod trials;
 
 use std::path::Path;
@@ -18,6 +19,7 @@ use crate::progress::{Progress, Silent};
 use crate::recording::{Curves, Snapshot, Writer};
 use crate::stimulus::Stimulus;
 use crate::{Error, Result};
+use tap::Traces;
 
 /// How to run a model. None of this changes the result.
 #[derive(Clone, Debug, Default)]
@@ -59,7 +61,17 @@ pub(crate) fn run_watched(
             let stimulus = model.input.as_ref().map(|input| Stimulus::load(input, model.seed, progress)).transpose()?;
             let network = Network::build(model, stimulus.as_ref().map_or(0, Stimulus::width))?;
             let writer = Writer::create(scratch, output, model)?;
-            summary = Some(Job { model, network: &network, stimulus: stimulus.as_ref(), writer, progress }.run()?);
+            summary = Some(
+                Job {
+                    model,
+                    network: &network,
+                    stimulus: stimulus.as_ref(),
+                    writer,
+                    traces: Traces::new(&model.record.membranes)?,
+                    progress,
+                }
+                .run()?,
+            );
             Ok(())
         })
     })?;
@@ -78,6 +90,7 @@ struct Job<'a> {
     network: &'a Network,
     stimulus: Option<&'a Stimulus>,
     writer: Writer,
+    traces: Traces<'a>,
     progress: &'a dyn Progress,
 }
 
@@ -124,9 +137,10 @@ impl<'a> Job<'a> {
             .matrix(AVERAGES, &respond::triggered_averages(self.model, &trained, population, stimulus, self.progress)?)
     }
 
-    fn finish(self, engine: &dyn Engine, curves: &Curves, started: Instant) -> Result<RunSummary> {
+    fn finish(mut self, engine: &dyn Engine, curves: &Curves, started: Instant) -> Result<RunSummary> {
         let populations = || self.model.populations.iter().zip(engine.spikes());
         let fired: Vec<_> = populations().map(|(population, count)| (population.name.as_str(), count)).collect();
+        self.writer.membranes(self.model, &self.traces.potentials)?;
         self.writer.finish(self.model.schedule.duration(), snapshot(self.model, engine), &fired, curves)?;
         Ok(RunSummary {
             spikes: populations().filter(|(population, _)| population.lif().is_some()).map(|(_, count)| count).sum(),

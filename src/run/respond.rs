@@ -41,7 +41,7 @@ pub fn respond(
     let (mut engine, mut shown) = (engine::for_trials(&frozen, network, trials)?, Matrix::zeros(BATCH, inputs));
     for index in 0..batches {
         show(index * BATCH as u64, &mut shown);
-        engine.batch(index, &shown, None)?;
+        engine.batch(index, &shown, &mut engine::Discard)?;
         take(&shown, engine.activity(population));
     }
     Ok(())

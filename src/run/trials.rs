@@ -2,6 +2,7 @@
 
 use super::curves::Meter;
 use super::keeping::Keeping;
+use super::tap::Tap;
 use super::{Job, snapshot};
 use crate::Result;
 use crate::engine::TrialEngine;
@@ -38,7 +39,11 @@ impl Job<'_> {
                 self.writer.list_trials(trials, index, self.stimulus)?;
             }
             meter.before(index, engine);
-            engine.batch(index, &inputs, if logged { Some(self.writer.sink()) } else { None })?;
+            engine.batch(
+                index,
+                &inputs,
+                &mut Tap { spikes: logged.then(|| self.writer.sink()), traces: &mut self.traces },
+            )?;
             self.writer.check()?;
             meter.after(index, engine, &inputs);
             if kept && model.lca().is_some() {

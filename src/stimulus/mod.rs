@@ -1,6 +1,7 @@
 //! The analog input: samples drawn from images or a matrix, whitened.
 
 mod filter;
+mod noise;
 mod patches;
 mod sources;
 #[cfg(test)]
@@ -75,6 +76,10 @@ impl Stimulus {
         let (raw, patch): (Box<dyn Raw>, _) = match &input.data {
             Data::Sources(sources) => {
                 let (samples, encoding) = sources::generate(sources, input, seed, progress)?;
+                return Ok(Self::new(samples, encoding, input.order, seed));
+            }
+            Data::Noise(noise) => {
+                let (samples, encoding) = noise::generate(*noise, input, seed)?;
                 return Ok(Self::new(samples, encoding, input.order, seed));
             }
             Data::Photos => (Box::new(Patches::of_photos(input, seed, progress)?), Some(input.patch)),

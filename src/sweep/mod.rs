@@ -118,7 +118,12 @@ impl Cell {
         let overview = crate::run::on_threads(Some(threads), || Overview::of(&Recording::open(&path)?))?;
         let Ok(Value::Object(fields)) = serde_json::to_value(&overview.measures) else { return Ok(BTreeMap::new()) };
         let numbers = fields.into_iter().filter_map(|(name, value)| Some((name, value.as_f64()?)));
-        Ok(numbers.chain(overview.populations.iter().map(|p| (format!("{}.rate_hz", p.name), p.rate_hz))).collect())
+        let of_populations = overview.populations.iter().flat_map(|p| {
+            let measures =
+                [("rate_hz", Some(p.rate_hz)), ("last_rate_hz", p.last_rate_hz), ("interval_cv", p.interval_cv)];
+            measures.into_iter().filter_map(|(name, value)| Some((format!("{}.{name}", p.name), value?)))
+        });
+        Ok(numbers.chain(of_populations).collect())
     }
 }
 

@@ -88,7 +88,7 @@ fn the_locality_table_is_the_papers() {
 fn the_local_rule_closes_in_on_the_gradient_on_whitened_input_only() {
     let rows = &Desk::new().json("reproduce gradient --quick")["rows"];
     let [white, raw] = [0, 1].map(|row| serde_json::from_value::<Vec<f64>>(rows[row]["gap"].clone()).unwrap());
-    assert!(white[white.len() - 1] < 0.5 * white[0] && raw[raw.len() - 1] > 1.0, "{white:?} {raw:?}");
+    assert!(white[white.len() - 1] < 0.5 * white[0] && raw[raw.len() - 1] > 2.0 * raw[0], "{white:?} {raw:?}");
 }
 
 #[test]

@@ -28,6 +28,8 @@ pub fn obstacle(model: &Model, network: &Network) -> Option<&'static str> {
         Some("the neurons start above their reset")
     } else if trials.trial > LONGEST * tau {
         Some("a trial is longer than 60 time constants")
+    } else if population.noise.is_some() || !model.signals.is_empty() {
+        Some("there are Poisson trains or signals")
     } else if from_input != 1 || model.projections.len() > 2 {
         Some("it needs one projection from the input, and at most one within the population")
     } else if population.rule.immediate && !population.rule.is_empty() {
@@ -50,8 +52,8 @@ fn in_projection(spec: &Projection, wired: &Synapses) -> Option<&'static str> {
         if spec.learns() { spec.bounds.0 >= 0.0 } else { wired.weight.distinct().iter().all(|&w| w >= 0.0) };
     if !matches!(spec.wiring, Wiring::AllToAll) {
         Some("a projection is not all to all")
-    } else if !spec.own.is_empty() {
-        Some("a projection has traces or state")
+    } else if !spec.own.is_empty() || spec.rule.any(|node| *node == Node::Var(Var::Autapse)) {
+        Some("a projection has traces or state, or reads `autapse`")
     } else if spec.learns() && spec.rule.immediate {
         Some("a projection's weights change at once")
     } else if !reads_only(Handler::Post, &steady) || !reads_only(Handler::Pre, &on_arrival) {

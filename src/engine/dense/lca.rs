@@ -119,7 +119,7 @@ impl Engine for Lca<'_> {
 }
 
 impl TrialEngine for Lca<'_> {
-    fn batch(&mut self, index: u64, inputs: &Matrix, _: Option<&mut dyn Sink>) -> Result<()> {
+    fn batch(&mut self, index: u64, inputs: &Matrix, _: &mut dyn Sink) -> Result<()> {
         let clocks = Clock::of_batch(self.trials, index, self.model.schedule.duration());
         let end = clocks[clocks.len() - 1];
         let weights = self.forward.matrix.view();

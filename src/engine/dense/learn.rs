@@ -14,8 +14,9 @@ use crate::engine::compiled::{Clock, Step, compile};
 use crate::engine::limits::{diverged, is_sane};
 use crate::engine::sweep::sweep;
 use crate::matrix::Matrix;
-use crate::model::{Model, Origin, Projection};
+use crate::model::{Levels, Model, Origin, Projection};
 use crate::network::Synapses;
+use crate::random::Dither;
 use crate::rule::{Binary, Expr, Field, Handler, Lanes, Leaf, Needs, Program, Side, Var};
 use crate::vector::{add_scaled_inline, narrow, vectorised, widen};
 
@@ -157,11 +158,8 @@ impl<'a> Weights<'a> {
         fault.map_or(Ok(()), |(row, weight)| Err(self.diverged(row, weight, batch.clocks[batch.clocks.len() - 1])))
     }
 
-    /// Runs `on_batch`, and then applies the bounds.
+    /// Runs `on_batch`, and then applies the bounds and the precision.
     pub fn end_batch(&mut self, thresholds: &[f64], clock: Clock) -> Result<()> {
-        if self.on_batch.is_empty() {
-            return Ok(());
-        }
         for step in &self.on_batch {
             let mut next = vec![0.0; self.matrix.values.len()];
             let table = (self.grid(), Moment::AfterBatch(thresholds, clock));
@@ -172,7 +170,21 @@ impl<'a> Weights<'a> {
             }
         }
         let (low, high) = self.bounds;
-        self.matrix.values.iter_mut().for_each(|weight| *weight = weight.clamp(low, high));
+        if !self.on_batch.is_empty() {
+            self.matrix.values.iter_mut().for_each(|weight| *weight = weight.clamp(low, high));
+        }
+        if let Some(levels) = self.spec.precision.weights.filter(|_| self.spec.learns()) {
+            let dither = self
+                .spec
+                .precision
+                .stochastic
+                .then(|| Dither::new(self.model.seed, &self.spec.name).at(clock.now, Handler::Batch, 0));
+            let (columns, by_post) = (self.matrix.columns, self.rows == Side::Post);
+            let rows = self.matrix.values.par_chunks_mut(columns).with_min_len(GRAIN.div_ceil(columns)).enumerate();
+            rows.for_each(|(row, weights)| {
+                round(weights, levels, dither, if by_post { (row * columns, 1) } else { (row, columns) })
+            });
+        }
         if self.spec.skips_self {
             self.matrix.values.iter_mut().step_by(self.matrix.columns + 1).for_each(|weight| *weight = 0.0);
         }
@@ -251,6 +263,13 @@ impl Mixed<'_> {
 }
 
 vectorised! {
+    /// Rounds the weights of the slots `first`, `first + stride` and so on.
+    fn round(weights: &mut [f32], levels: Levels, dither: Option<Dither>, (first, stride): (usize, usize)) {
+        for (place, weight) in weights.iter_mut().enumerate() {
+            *weight = levels.round(f64::from(*weight), dither.map_or(0.5, |dither| dither.of(first + place * stride))) as f32;
+        }
+    }
+
     /// Updates the rows from `first` on, and stops at one whose largest weight is not sane.
     fn apply(update: &Update, first: usize, columns: usize, band: &mut [f32], scratch: &mut Scratch) -> Option<(usize, f32)> {
         let (batch, (low, high)) = (update.batch, update.bounds);

@@ -56,6 +56,19 @@ pub struct Dense<'a> {
     spikes: u64,
 }
 
+/// The parts of a [`Dense`] that say what happened, borrowed apart from those that are written.
+macro_rules! scene {
+    ($dense:expr) => {
+        Scene {
+            constants: $dense.constants,
+            outcomes: &$dense.outcomes,
+            drive: &$dense.drive,
+            thresholds: &$dense.thresholds,
+            lateral: $dense.lateral.as_ref().map(|lateral| &lateral.matrix),
+        }
+    };
+}
+
 impl<'a> Dense<'a> {
     /// The model must have no [`obstacle`].
     pub fn new(model: &'a Model, network: &'a Network, trials: Trials) -> Self {
@@ -121,16 +134,20 @@ impl<'a> Dense<'a> {
         }
     }
 
+    /// Shows the sink the potentials that it asks for.
+    fn trace(&self, first: u64, sink: &mut dyn Sink) {
+        for trial in 0..self.outcomes.len() {
+            let (start, stop) = (self.trials.start(first + trial as u64), self.trials.start(first + trial as u64 + 1));
+            while let Some(time) = sink.sample_due().filter(|&time| time < stop) {
+                sink.sample(&|_, neuron| potentials::at(&scene!(self), trial, neuron, time - start));
+            }
+        }
+    }
+
     fn learn(&mut self, first: u64, inputs: &Matrix) -> Result<()> {
         let duration = self.model.schedule.duration();
         let clock = |trial: u64| Clock { now: self.trials.start(first + trial), duration };
-        let scene = Scene {
-            constants: self.constants,
-            outcomes: &self.outcomes,
-            drive: &self.drive,
-            thresholds: &self.thresholds,
-            lateral: self.lateral.as_ref().map(|lateral| &lateral.matrix),
-        };
+        let scene = scene!(self);
         potentials::at_end(&scene, &mut self.u_end, &mut self.u_mean);
         if let Some(arrivals) = &mut self.arrivals {
             arrivals.gather(&scene, |trial| clock(trial as u64));
@@ -146,7 +163,7 @@ impl<'a> Dense<'a> {
         if let Some((soma, factored)) = &mut self.soma {
             factored.add_totals(&batch, &mut soma.change);
             for (neuron, threshold) in self.thresholds.iter_mut().enumerate() {
-                *threshold = soma.end_batch(neuron, *threshold, self.trials.batch, end)?;
+                *threshold = soma.end_batch(neuron, *threshold, self.trials.batch, (end, &[]))?;
             }
         }
         let mut matrices = std::iter::once(&mut self.forward).chain(&mut self.lateral);
@@ -177,7 +194,7 @@ impl Engine for Dense<'_> {
 }
 
 impl TrialEngine for Dense<'_> {
-    fn batch(&mut self, index: u64, inputs: &Matrix, sink: Option<&mut dyn Sink>) -> Result<()> {
+    fn batch(&mut self, index: u64, inputs: &Matrix, sink: &mut dyn Sink) -> Result<()> {
         let first = index * self.trials.batch as u64;
         self.drive.multiply(Accum::Replace, inputs.view(), self.forward.matrix.view().transpose());
         if !self.bias.is_empty() {
@@ -185,9 +202,10 @@ impl TrialEngine for Dense<'_> {
                 .for_each(|trial| crate::vector::add_scaled(self.drive.row_mut(trial), 1.0, &self.bias));
         }
         self.race(first)?;
-        if let Some(sink) = sink {
+        if sink.wants_spikes() {
             self.report(first, sink);
         }
+        self.trace(first, sink);
         self.learn(first, inputs)
     }
 

@@ -24,16 +24,22 @@ pub fn at_end(scene: &Scene, u_end: &mut Matrix, u_mean: &mut Matrix) {
     }
 }
 
-/// The last and the mean potential of a neuron that fired, by following it from spike to spike.
+/// The potential of a neuron `time` into a trial.
+pub fn at(scene: &Scene, trial: usize, neuron: usize, time: f64) -> f64 {
+    of_active(scene, trial, neuron, (time, (time / scene.constants.tau).exp())).0
+}
+
+/// The last and the mean potential of a neuron, by following it from spike to spike up to an end,
+/// which is given as a time and as its `s`.
 ///
 /// `∫u dt = b · (time free) + reset · (time held) + tau · (start + Σ jumps − end)`, with resets
 /// counted among the jumps.
 #[inline(always)]
-fn of_active(scene: &Scene, trial: usize, neuron: usize) -> (f64, f64) {
-    let Constants { tau, rest, reset, start, trial: length, end, pause, .. } = scene.constants;
+fn of_active(scene: &Scene, trial: usize, neuron: usize, (length, end): (f64, f64)) -> (f64, f64) {
+    let Constants { tau, rest, reset, start, pause, .. } = scene.constants;
     let level = rest + f64::from(scene.drive.at(trial, neuron));
     let (mut c, mut jumps, mut release, mut held) = (start - level, 0.0, 0.0, 0.0);
-    for &(source, s) in &scene.outcomes[trial].spikes {
+    for &(source, s) in scene.outcomes[trial].spikes.iter().take_while(|spike| spike.1 < end) {
         if source as usize == neuron {
             jumps += reset - scene.thresholds[neuron];
             release = s * pause;
@@ -65,7 +71,7 @@ vectorised! {
             }
         }
         for &(neuron, _) in &outcome.active {
-            let (last, average) = of_active(scene, trial, neuron as usize);
+            let (last, average) = of_active(scene, trial, neuron as usize, (length, end));
             out[neuron as usize] = if mean { average } else { last } as f32;
         }
     }

@@ -17,7 +17,17 @@ pub enum Event {
     Input,
     /// A source population fires.
     Source(u32),
+    /// A block of neurons gets an event of its private Poisson trains.
+    Noise(u32),
     Flight(Flight),
+    /// A signal from a file takes its next value.
+    Signal(u32),
+    /// The spike of a neuron is heard as a signal.
+    Broadcast {
+        number: u64,
+        signal: u32,
+        neuron: u32,
+    },
 }
 
 /// A spike on its way through one projection, from its shortest delay to its longest.

@@ -1,6 +1,6 @@
 //! What happens at one instant, and in which order.
 //!
-//! Sources fire. All arrivals that are due land together, as one wave. Then the neuron furthest
+//! Sources fire. All arrivals that are due land together, as one wave. Signals are heard. Then the neuron furthest
 //! above threshold fires, its zero-delay arrivals land as a wave of their own, and that repeats.
 
 use std::cmp::Reverse;
@@ -11,7 +11,6 @@ use super::plasticity::World;
 use super::{Queue, world};
 use crate::engine::{Sink, limits};
 use crate::model::Origin;
-use crate::network::Cells;
 use crate::rule::Handler;
 use crate::{Error, Result};
 
@@ -27,7 +26,10 @@ impl Queue<'_> {
                         cell.u = cell.threshold;
                     }
                 }
-                Event::Input => self.next_input(),
+                Event::Input => self.next_input()?,
+                Event::Noise(index) => self.deliver_noise(index),
+                Event::Signal(signal) => self.read_signal(signal as usize),
+                Event::Broadcast { signal, neuron, .. } => self.receive_broadcast(signal as usize, neuron as usize),
                 Event::Source(population) => self.fire_source(population, sink),
                 Event::Flight(flight) => self.fly(flight),
             }
@@ -41,6 +43,9 @@ impl Queue<'_> {
             self.learn(Handler::Post)?;
             self.instant.fired.clear();
         }
+        if !self.instant.signalled.is_empty() {
+            self.hear_signals()?;
+        }
         for index in 0..self.instant.touched.len() {
             self.test(self.instant.touched[index]);
         }
@@ -52,6 +57,23 @@ impl Queue<'_> {
         }
         self.instant.fired.clear();
         self.renew();
+        Ok(())
+    }
+
+    fn hear_signals(&mut self) -> Result<()> {
+        let signalled = std::mem::take(&mut self.instant.signalled);
+        let hearing = self
+            .model
+            .projections
+            .iter()
+            .enumerate()
+            .filter(|(_, spec)| signalled.iter().any(|&signal| spec.rule.hears(signal)));
+        for (index, _) in hearing.clone() {
+            self.rules[index].on_all(Handler::Signal, &mut self.projections[index], world!(self))?;
+        }
+        for (_, spec) in hearing.filter(|(_, spec)| spec.from == Origin::Input) {
+            (0..self.populations[spec.to].cells.len()).for_each(|neuron| self.feed((spec.to as u32, neuron as u32)));
+        }
         Ok(())
     }
 
@@ -79,48 +101,13 @@ impl Queue<'_> {
         }
     }
 
-    fn next_input(&mut self) {
-        let (Some(stimulus), Some(hold)) = (self.stimulus, self.model.input.as_ref().and_then(|input| input.hold))
-        else {
-            return;
-        };
-        self.input.copy_from_slice(stimulus.samples.row(stimulus.pick(self.shown)));
-        self.shown += 1;
-        self.agenda.schedule(Event::Input, self.shown as f64 * hold);
-        for population in 0..self.populations.len() {
-            if self.model.projections.iter().any(|p| p.from == Origin::Input && p.to == population) {
-                (0..self.populations[population].cells.len()).for_each(|i| self.feed((population as u32, i as u32)));
-            }
-        }
-    }
-
-    pub(super) fn schedule_source(&mut self, population: usize) {
-        if let Cells::Spikes(spikes) = &self.network.populations[population]
-            && let Some(&time) = spikes.times.get(self.cursors[population])
-        {
-            self.agenda.schedule(Event::Source(population as u32), time);
-        }
-    }
-
-    fn fire_source(&mut self, population: u32, sink: &mut dyn Sink) {
-        let index = population as usize;
-        if let Cells::Spikes(spikes) = &self.network.populations[index] {
-            while spikes.times.get(self.cursors[index]) == Some(&self.clock.now) {
-                let id = (population, spikes.neurons[self.cursors[index]]);
-                self.cursors[index] += 1;
-                self.count(id, sink);
-                self.launch(id);
-            }
-        }
-        self.schedule_source(index);
-    }
-
-    fn count(&mut self, id: Id, sink: &mut dyn Sink) {
+    pub(super) fn count(&mut self, id: Id, sink: &mut dyn Sink) {
         let neurons = &mut self.populations[id.0 as usize];
         let count = &mut neurons.counts[id.1 as usize];
         *count = count.saturating_add(1);
         neurons.total += 1;
         self.instant.fired.push(id);
+        self.broadcast_spike(id);
         sink.spike(id.0 as usize, self.clock.now, id.1);
     }
 
@@ -145,7 +132,7 @@ impl Queue<'_> {
     }
 
     /// Sends a spike into every projection that leaves its population.
-    fn launch(&mut self, (population, source): Id) {
+    pub(super) fn launch(&mut self, (population, source): Id) {
         for projection in 0..self.projections.len() as u32 {
             if self.model.projections[projection as usize].from == Origin::Population(population as usize) {
                 self.flights += 1;

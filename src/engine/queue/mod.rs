@@ -3,6 +3,7 @@
 mod agenda;
 mod instant;
 mod neurons;
+mod outside;
 mod plasticity;
 mod synapses;
 
@@ -11,11 +12,14 @@ use std::collections::BinaryHeap;
 
 use super::compiled::Clock;
 use super::soma::Soma;
+use super::sources::Source;
 use super::{Activity, ContinuousEngine, Engine, Sink, TrialEngine};
 use crate::Result;
 use crate::matrix::Matrix;
-use crate::model::{EngineKind, Model, Origin};
+use crate::model::{EngineKind, Events, Model};
 use crate::network::Network;
+use crate::network::noise::{self, Noise};
+use crate::rule::{Field, Handler};
 use crate::state::Variable;
 use crate::stimulus::Stimulus;
 use agenda::{Agenda, Event, Id};
@@ -35,11 +39,14 @@ pub struct Queue<'a> {
     activity: Vec<Activity>,
     agenda: Agenda,
     clock: Clock,
-    /// The analog input now, and how many samples a continuous run has shown.
-    input: Vec<f32>,
+    /// How many samples a continuous run has shown.
     shown: u64,
-    /// How many spikes of each source population have been fired.
-    cursors: Vec<usize>,
+    sources: Vec<Option<Source<'a>>>,
+    /// The private Poisson trains of each block, with the block's first neuron.
+    noises: Vec<(Id, Noise)>,
+    /// The value of each signal, and how many events of its file have passed.
+    signals: Vec<f64>,
+    signal_cursors: Vec<usize>,
     flights: u64,
     instant: Instant,
 }
@@ -57,24 +64,27 @@ struct Instant {
     /// Neurons by how far they were above threshold when last looked at.
     above: BinaryHeap<(u64, Reverse<Id>)>,
     fired: Vec<Id>,
-}
-
-struct Discard;
-
-impl Sink for Discard {
-    fn spike(&mut self, _: usize, _: f64, _: u32) {}
+    /// The signals that have had an event.
+    signalled: Vec<usize>,
 }
 
 /// The parts of a [`Queue`] that rules read, borrowed apart from those that they write.
 macro_rules! world {
     ($queue:expr) => {
-        World { model: $queue.model, populations: &$queue.populations, input: &$queue.input, clock: $queue.clock }
+        World { model: $queue.model, populations: &$queue.populations, signals: &$queue.signals, clock: $queue.clock }
     };
 }
 use world;
 
 impl<'a> Queue<'a> {
-    pub fn new(model: &'a Model, network: &'a Network, stimulus: Option<&'a Stimulus>) -> Self {
+    pub fn new(model: &'a Model, network: &'a Network, stimulus: Option<&'a Stimulus>) -> Result<Self> {
+        super::check_memory(network, |index| 56.0 + 16.0 * model.projections[index].own.len() as f64)?;
+        let noises = |population: usize| {
+            let blocks = noise::blocks(model.populations[population].size);
+            blocks.filter_map(move |block| {
+                Some(((population as u32, block.start as u32), Noise::new(model, population, &block)?))
+            })
+        };
         let cells = || network.populations.iter().enumerate();
         let populations: Vec<_> = cells().map(|(index, cells)| Neurons::new(model, index, cells.lif())).collect();
         let wired = model.projections.iter().zip(&network.projections);
@@ -84,57 +94,60 @@ impl<'a> Queue<'a> {
             stimulus,
             somata: cells().map(|(index, cells)| Soma::new(model, index, cells.lif()?)).collect(),
             projections: wired.map(|(spec, wired)| Synapses::new(spec, wired, &populations[spec.to].taus)).collect(),
-            rules: model.projections.iter().map(Plasticity::new).collect(),
+            rules: model.projections.iter().map(|spec| Plasticity::new(spec, model.seed)).collect(),
             activity: model.populations.iter().map(|population| Activity::new(population.size)).collect(),
             agenda: Agenda::default(),
             clock: Clock { now: 0.0, duration: model.schedule.duration() },
-            input: vec![0.0; stimulus.map_or(0, Stimulus::width)],
             shown: 0,
-            cursors: vec![0; populations.len()],
+            sources: cells().map(|(index, cells)| Source::new(model, index, cells)).collect(),
+            noises: (0..populations.len()).flat_map(noises).collect(),
+            signals: vec![0.0; model.signals.len()],
+            signal_cursors: vec![0; model.signals.len()],
             flights: 0,
             instant: Instant { triggered: vec![Vec::new(); model.projections.len()], ..Instant::default() },
             populations,
         };
         if model.schedule.trials().is_none() {
-            queue.restart(0.0);
+            queue.restart(0.0, None)?;
         }
-        queue
+        Ok(queue)
     }
 
-    /// Begins a trial, or the run, with nothing in flight.
-    fn restart(&mut self, now: f64) {
+    /// Begins a trial, with its input, or the run. Nothing is in flight.
+    fn restart(&mut self, now: f64, input: Option<&[f32]>) -> Result<()> {
         self.clock.now = now;
         self.agenda.clear();
         self.projections.iter_mut().for_each(|synapses| synapses.restart(now));
         for population in 0..self.populations.len() {
             self.populations[population].restart(now);
-            self.schedule_source(population);
             for neuron in 0..self.populations[population].cells.len() {
-                self.feed((population as u32, neuron as u32));
+                self.touch((population as u32, neuron as u32));
             }
         }
-        if self.stimulus.is_some() {
-            self.agenda.schedule(Event::Input, now);
+        let of_spikes = self
+            .signals
+            .iter_mut()
+            .zip(&self.model.signals)
+            .filter(|(_, spec)| matches!(spec.events, Events::Spikes { .. }));
+        of_spikes.for_each(|(value, _)| *value = 0.0);
+        self.schedule_outside();
+        match input {
+            Some(input) => self.show(input)?,
+            None => self.next_input()?,
         }
         self.renew();
-    }
-
-    /// Works out the drive of a neuron afresh, from the analog input and its weights.
-    fn feed(&mut self, id: Id) {
-        let (population, neuron) = (id.0 as usize, id.1 as usize);
-        let mut drive = self.populations[population].lif.map_or(0.0, |lif| lif.drive.get(neuron));
-        for synapses in self.projections.iter().filter(|s| s.spec.from == Origin::Input && s.spec.to == population) {
-            let term =
-                |&s: &u32| synapses.weight[s as usize] * f64::from(self.input[synapses.ends[0][s as usize] as usize]);
-            drive += synapses.spec.sign() * synapses.groups[1].of(neuron).iter().map(term).sum::<f64>();
-        }
-        self.touch(id).drive = drive;
+        Ok(())
     }
 
     fn run(&mut self, until: f64, sink: &mut dyn Sink) -> Result<()> {
-        while let Some(now) = self.agenda.next_instant(until, &mut self.instant.events) {
-            self.clock.now = now;
-            self.work_through_instant(sink)?;
+        loop {
+            let sample = sink.sample_due().filter(|&time| time < until);
+            while let Some(now) = self.agenda.next_instant(sample.unwrap_or(until), &mut self.instant.events) {
+                self.clock.now = now;
+                self.work_through_instant(sink)?;
+            }
+            let Some(time) = sample else { break };
+            sink.sample(&|population, neuron| self.populations[population].read(Field::U, neuron, time));
         }
         self.clock.now = until;
         Ok(())
@@ -143,14 +156,15 @@ impl<'a> Queue<'a> {
     fn end_trial(&mut self) -> Result<()> {
         let clock = self.clock;
         for (rule, synapses) in self.rules.iter_mut().zip(&mut self.projections) {
-            rule.end_trial(synapses, world!(self))?;
+            rule.on_all(Handler::Trial, synapses, world!(self))?;
         }
         for ((neurons, soma), activity) in self.populations.iter_mut().zip(&mut self.somata).zip(&mut self.activity) {
             let counts = (0..).zip(&neurons.counts);
             activity.push(counts.filter(|(_, count)| **count > 0).map(|(neuron, &count)| (neuron, count as f32)));
             let Some(soma) = soma else { continue };
             for i in 0..neurons.cells.len() {
-                neurons.cells[i].threshold = soma.end_trial(i, clock, |field| neurons.read(field, i, clock.now))?;
+                neurons.cells[i].threshold =
+                    soma.end_trial(i, (clock, &self.signals), |field| neurons.read(field, i, clock.now))?;
             }
         }
         Ok(())
@@ -160,7 +174,7 @@ impl<'a> Queue<'a> {
         for (neurons, soma) in self.populations.iter_mut().zip(&mut self.somata) {
             let Some(soma) = soma else { continue };
             for (i, cell) in neurons.cells.iter_mut().enumerate() {
-                cell.threshold = soma.end_batch(i, cell.threshold, trials, self.clock)?;
+                cell.threshold = soma.end_batch(i, cell.threshold, trials, (self.clock, &self.signals))?;
             }
         }
         let mut learning = self.rules.iter_mut().zip(&mut self.projections);
@@ -192,17 +206,11 @@ impl Engine for Queue<'_> {
 }
 
 impl TrialEngine for Queue<'_> {
-    fn batch(&mut self, index: u64, inputs: &Matrix, sink: Option<&mut dyn Sink>) -> Result<()> {
+    fn batch(&mut self, index: u64, inputs: &Matrix, sink: &mut dyn Sink) -> Result<()> {
         let Some(trials) = self.model.schedule.trials() else { return Ok(()) };
-        let mut discard = Discard;
-        let sink: &mut dyn Sink = match sink {
-            Some(sink) => sink,
-            None => &mut discard,
-        };
         self.activity.iter_mut().for_each(Activity::clear);
         for (trial, input) in (index * trials.batch as u64..).zip(inputs.iter_rows()) {
-            input.clone_into(&mut self.input);
-            self.restart(trials.start(trial));
+            self.restart(trials.start(trial), Some(input))?;
             self.run(trials.start(trial + 1), sink)?;
             self.end_trial()?;
         }

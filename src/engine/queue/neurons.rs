@@ -97,8 +97,10 @@ impl<'a> Neurons<'a> {
     pub fn advance(&mut self, i: usize, now: f64) -> &mut Cell {
         let elapsed = now - self.cells[i].at;
         if elapsed > 0.0 {
-            (self.cells[i].u, self.cells[i].area) = self.peek(i, now);
-            self.cells[i].at = now;
+            let ((u, area), cell) = (self.peek(i, now), &mut self.cells[i]);
+            // A potential that only approaches its threshold must not be rounded onto it.
+            cell.u = if !cell.queued && cell.u < cell.threshold { u.min(cell.threshold.next_down()) } else { u };
+            (cell.area, cell.at) = (area, now);
             let currents = &mut self.currents[i * self.taus.len()..];
             currents.iter_mut().zip(&self.taus).for_each(|(current, tau)| *current *= (-elapsed / tau).exp());
         }

@@ -10,7 +10,8 @@ use crate::Result;
 use crate::engine::compiled::{Clock, Step, compile};
 use crate::engine::limits::{diverged, is_sane};
 use crate::engine::sweep::{Chunk, Ends, Table, sweep};
-use crate::model::{Model, Projection};
+use crate::model::{Course, Model, Projection};
+use crate::random::Dither;
 use crate::rule::{Handler, Lanes, Leaf, Node, Program, Side, Var};
 
 /// What synapses can read beyond themselves, at one moment.
@@ -18,7 +19,7 @@ use crate::rule::{Handler, Lanes, Leaf, Node, Program, Side, Var};
 pub struct World<'a> {
     pub model: &'a Model,
     pub populations: &'a [Neurons<'a>],
-    pub input: &'a [f32],
+    pub signals: &'a [f64],
     pub clock: Clock,
 }
 
@@ -41,7 +42,9 @@ impl<'a> View<'a> {
         match var {
             Var::Weight => synapses.weight[synapse],
             Var::Own(variable) => synapses.own_at(variable, synapse, now),
-            Var::X => f64::from(world.input[end(Side::Pre)]),
+            Var::X => synapses.x(synapse),
+            Var::Signal(signal) => world.signals[signal],
+            Var::Autapse => f64::from(synapses.spec.is_recurrent() && end(Side::Pre) == end(Side::Post)),
             Var::Time | Var::Progress => world.clock.read(var),
             Var::Neuron(side, field) => {
                 let source = synapses.spec.from.population().filter(|_| side == Side::Pre);
@@ -102,14 +105,21 @@ pub struct Plasticity {
     handlers: [Vec<Step>; Handler::ALL.len()],
     /// Whether a synapse reads its siblings, so that those of one instant must go in step.
     entangled: bool,
+    dither: Dither,
     stack: Vec<f64>,
     values: Vec<f64>,
 }
 
 impl Plasticity {
-    pub fn new(spec: &Projection) -> Self {
+    pub fn new(spec: &Projection, seed: u64) -> Self {
         let entangled = spec.rule.any(|node| matches!(node, Node::Sum(..)));
-        Self { handlers: Handler::ALL.map(|h| compile(&spec.rule, h)), entangled, stack: vec![], values: vec![] }
+        Self {
+            handlers: Handler::ALL.map(|h| compile(&spec.rule, h)),
+            entangled,
+            dither: Dither::new(seed, &spec.name),
+            stack: vec![],
+            values: vec![],
+        }
     }
 
     pub fn has(&self, handler: Handler) -> bool {
@@ -150,15 +160,35 @@ impl Plasticity {
             self.values.extend(round().map(|synapse| view.evaluate(&step.program, synapse, &mut self.stack)));
             round().zip(&self.values).try_for_each(|(synapse, &value)| store(synapses, step, synapse, value, world))?;
         }
-        if synapses.spec.rule.immediate {
-            round().for_each(|synapse| bound(synapses, synapse));
-        }
+        round().for_each(|synapse| self.settle(handler, synapses, synapse, world.clock.now));
         Ok(())
     }
 
-    fn on_all(&mut self, handler: Handler, synapses: &mut Synapses, world: World) -> Result<()> {
+    /// Applies the bounds and the precision, as a handler ends.
+    #[inline]
+    fn settle(&self, handler: Handler, synapses: &mut Synapses, synapse: usize, now: f64) {
+        let (spec, slot) = (synapses.spec, synapses.slot(synapse));
+        let dither =
+            |variable| if spec.precision.stochastic { self.dither.at(now, handler, variable).of(slot) } else { 0.5 };
+        if spec.rule.immediate || handler == Handler::Batch {
+            let weight = synapses.weight[synapse].clamp(spec.bounds.0, spec.bounds.1);
+            synapses.weight[synapse] = spec.precision.weights.map_or(weight, |levels| levels.round(weight, dither(0)));
+        }
+        if let Some(levels) = spec.precision.traces.filter(|_| self.has(handler)) {
+            for variable in
+                (0..spec.own.len()).filter(|&variable| matches!(spec.own[variable].course, Course::Trace(_)))
+            {
+                synapses.own[variable][synapse] = levels.round(synapses.own[variable][synapse], dither(1 + variable));
+            }
+        }
+    }
+
+    /// Runs `handler` on every synapse.
+    pub fn on_all(&mut self, handler: Handler, synapses: &mut Synapses, world: World) -> Result<()> {
         if self.has(handler) {
             (0..synapses.stamps.len()).for_each(|synapse| synapses.catch_up(synapse, world.clock.now));
+        } else if handler != Handler::Batch || !synapses.spec.learns() {
+            return Ok(());
         }
         for step in &self.handlers[handler as usize] {
             self.values.clear();
@@ -168,13 +198,8 @@ impl Plasticity {
                 .enumerate()
                 .try_for_each(|(synapse, &value)| store(synapses, step, synapse, value, world))?;
         }
-        Ok(())
-    }
-
-    pub fn end_trial(&mut self, synapses: &mut Synapses, world: World) -> Result<()> {
-        self.on_all(Handler::Trial, synapses, world)?;
-        if synapses.spec.rule.immediate && self.has(Handler::Trial) {
-            (0..synapses.weight.len()).for_each(|synapse| bound(synapses, synapse));
+        if synapses.spec.rule.immediate || handler == Handler::Batch || synapses.spec.precision.traces.is_some() {
+            (0..synapses.weight.len()).for_each(|synapse| self.settle(handler, synapses, synapse, world.clock.now));
         }
         Ok(())
     }
@@ -184,11 +209,7 @@ impl Plasticity {
             let weight = synapses.weight[synapse] + std::mem::take(&mut synapses.change[synapse]) / trials as f64;
             assign(synapses, Var::Weight, synapse, weight, world)?;
         }
-        self.on_all(Handler::Batch, synapses, world)?;
-        if synapses.spec.learns() {
-            (0..synapses.weight.len()).for_each(|synapse| bound(synapses, synapse));
-        }
-        Ok(())
+        self.on_all(Handler::Batch, synapses, world)
     }
 }
 
@@ -212,10 +233,4 @@ fn insane(synapses: &Synapses, target: Var, synapse: usize, value: f64, world: W
     let name = world.model.scope(Some(synapses.spec)).name(target);
     let what = format!("`{name}` of the synapse {} → {}", synapses.ends[0][synapse], synapses.ends[1][synapse]);
     diverged(world.model, &synapses.spec.name, &what, value, world.clock.now)
-}
-
-#[inline]
-fn bound(synapses: &mut Synapses, synapse: usize) {
-    let (low, high) = synapses.spec.bounds;
-    synapses.weight[synapse] = synapses.weight[synapse].clamp(low, high);
 }

@@ -1,8 +1,10 @@
 //! The state of one projection in the event queue.
 
+use std::cell::Cell;
+
 use crate::groups::Groups;
-use crate::model::Projection;
-use crate::network::{self, Layout, Values};
+use crate::model::{Course, Projection};
+use crate::network::{self, Layout, Pairs, Values};
 use crate::rule::Var;
 use crate::state::{Numbers, Variable};
 
@@ -24,6 +26,10 @@ pub struct Synapses<'a> {
     pub stamps: Vec<f64>,
     /// Which of the target's currents a spike feeds, if it is not a jump.
     pub channel: Option<usize>,
+    /// The analog input now, if that is the source.
+    pub input: Vec<f32>,
+    /// For each variable, the last time that it decayed over, and what that left.
+    decays: Vec<Cell<(f64, f64)>>,
 }
 
 impl<'a> Synapses<'a> {
@@ -49,8 +55,10 @@ impl<'a> Synapses<'a> {
             delay: wired.delay.same().map_or(Values::Each(delay), Values::Same),
             change: each(spec.learns() && !spec.rule.immediate),
             own: spec.own.iter().map(|own| vec![own.initial; weight.len()]).collect(),
-            stamps: each(spec.own.iter().any(|own| own.tau.is_some())),
+            stamps: each(spec.own.iter().any(|own| own.course != Course::Stays)),
             channel: taus.iter().position(|&tau| Some(tau) == spec.tau_syn),
+            input: vec![0.0; if spec.from.population().is_none() { layout.sources } else { 0 }],
+            decays: vec![Cell::new((0.0, 1.0)); spec.own.len()],
             weight,
         }
     }
@@ -58,18 +66,45 @@ impl<'a> Synapses<'a> {
     /// Clears the traces, as a trial begins.
     pub fn restart(&mut self, now: f64) {
         self.stamps.fill(now);
-        let traces = self.own.iter_mut().zip(&self.spec.own).filter(|(_, own)| own.tau.is_some());
+        let traces = self.own.iter_mut().zip(&self.spec.own).filter(|(_, own)| own.course != Course::Stays);
         traces.for_each(|(values, _)| values.fill(0.0));
     }
 
     #[inline]
     pub fn own_at(&self, variable: usize, synapse: usize, now: f64) -> f64 {
         let value = self.own[variable][synapse];
-        match self.spec.own[variable].tau {
-            Some(tau) if value != 0.0 && self.stamps[synapse] != now => {
-                value * ((self.stamps[synapse] - now) / tau).exp()
-            }
-            _ => value,
+        let course = self.spec.own[variable].course;
+        let Some(tau) = course.tau().filter(|_| self.stamps[synapse] != now) else { return value };
+        let elapsed = now - self.stamps[synapse];
+        // Neighbours were often last touched together.
+        let (known, mut left) = self.decays[variable].get();
+        if known != elapsed {
+            left = (-elapsed / tau).exp();
+            self.decays[variable].set((elapsed, left));
+        }
+        let goal = if matches!(course, Course::Lowpass(_)) { self.x(synapse) } else { 0.0 };
+        goal + (value - goal) * left
+    }
+
+    /// The analog input at a synapse.
+    #[inline]
+    pub fn x(&self, synapse: usize) -> f64 {
+        f64::from(self.input[self.ends[0][synapse] as usize])
+    }
+
+    /// Makes `input` the analog input from `now` on.
+    pub fn show(&mut self, input: &[f32], now: f64) {
+        if self.spec.own.iter().any(|own| matches!(own.course, Course::Lowpass(_))) {
+            (0..self.weight.len()).for_each(|synapse| self.catch_up(synapse, now));
+        }
+        self.input.copy_from_slice(input);
+    }
+
+    /// Where a synapse is in the recording's arrays.
+    pub fn slot(&self, synapse: usize) -> usize {
+        match self.layout.pairs {
+            Pairs::All { .. } => self.ends[1][synapse] as usize * self.layout.sources + self.ends[0][synapse] as usize,
+            _ => synapse,
         }
     }
 
@@ -94,11 +129,8 @@ impl<'a> Synapses<'a> {
 
     pub fn variables(&self, now: f64) -> Vec<Variable> {
         let variable = |name: &str, value: &dyn Fn(usize) -> f64| {
-            let (mut values, mut synapse) = (vec![0.0; self.layout.slots()], 0);
-            self.layout.for_each(|slot, _, _| {
-                values[slot] = value(synapse);
-                synapse += 1;
-            });
+            let mut values = vec![0.0; self.layout.slots()];
+            (0..self.weight.len()).for_each(|synapse| values[self.slot(synapse)] = value(synapse));
             Variable { name: name.into(), shape: self.layout.shape(), numbers: Numbers::Double(values) }
         };
         let own = self.spec.own.iter().enumerate();

@@ -5,11 +5,8 @@ use crate::engine::membrane::response;
 
 /// Runs a model in a folder that holds `files`.
 fn run(text: &str, files: &[(&str, &str)]) -> Result<Outcome> {
-    let folder = tempfile::tempdir().unwrap();
-    for (name, content) in files.iter().chain([&("model.toml", text)]) {
-        std::fs::write(folder.path().join(name), content).unwrap();
-    }
-    let model = Model::load(folder.path().join("model.toml").to_str().unwrap(), &[])?;
+    let folder = crate::testing::Folder::new(text, files);
+    let model = folder.model(&[])?;
     let inputs = Matrix::zeros(model.schedule.trials().map_or(0, |trials| trials.batch), 0);
     simulate(&model, &Network::build(&model, 0)?, &inputs)
 }

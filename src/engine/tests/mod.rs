@@ -1,5 +1,7 @@
 mod closed_forms;
-mod kernels_agree;
+pub mod kernels_agree;
+mod reference;
+mod windows_agree;
 
 use super::{Sink, for_continuous, for_trials};
 use crate::Result;
@@ -34,7 +36,7 @@ fn simulate(model: &Model, network: &Network, inputs: &Matrix) -> Result<Outcome
     let engine: Box<dyn super::Engine> = match model.schedule {
         Schedule::Trials(trials) => {
             let mut engine = for_trials(model, network, trials)?;
-            (0..trials.batches).try_for_each(|index| engine.batch(index, inputs, Some(&mut spikes)))?;
+            (0..trials.batches).try_for_each(|index| engine.batch(index, inputs, &mut spikes))?;
             engine
         }
         Schedule::Continuous { duration } => {

@@ -1,0 +1,74 @@
+//! Replays one synapse by itself.
+
+use super::approx::Approx;
+use super::evaluate::{OutOfView, Seen, Surroundings, evaluate};
+use super::view::{Clock, Moment, Now, SynapseView};
+use crate::rule::{Expr, Handler, Side, Var};
+
+struct Alone<'a>(&'a SynapseView<'a>, &'a Clock, Now);
+
+impl Surroundings for Alone<'_> {
+    #[inline]
+    fn read(&self, var: Var) -> Seen<Approx> {
+        self.0.read(var, self.1, self.2)
+    }
+
+    fn sum(&self, _: Side, _: &Expr) -> Seen {
+        Err(OutOfView)
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Event {
+    Sample(usize),
+    Run(Handler),
+}
+
+/// Takes the synapse through all of the clock's spans. `watch` is shown it after each handler.
+pub fn replay(view: &mut SynapseView, clock: &Clock, mut watch: impl FnMut(f64, &SynapseView)) -> Seen<()> {
+    let learner = view.learner;
+    let mut run = |view: &mut SynapseView, handler: Handler, now: Now| {
+        view.state.wait_until(learner, now.time);
+        for statement in learner.rule.on(handler) {
+            let value = evaluate(&statement.value, &Alone(view, clock, now), learner.rounding)?;
+            view.state.apply(learner, handler, statement, value);
+        }
+        view.state.settle(learner, handler, now.time, (view.slot, f64::NEG_INFINITY));
+        watch(now.time, view);
+        Ok(())
+    };
+    let has_events = [Handler::Pre, Handler::Post, Handler::Signal].into_iter().any(|handler| learner.has(handler));
+    let mut events: Vec<(Moment, Event)> = Vec::new();
+    for (index, span) in clock.spans.iter().enumerate() {
+        if clock.batch.is_some() {
+            view.state.begin_trial(learner, span.start);
+        }
+        let (first, changes) = clock.changes(index);
+        view.show(first, span.start);
+        if has_events || clock.batch.is_none() {
+            events.extend(clock.heard(index, learner).map(|moment| (moment, Event::Run(Handler::Signal))));
+            events.sort_by(|a, b| a.0.order(&b.0));
+            events.dedup();
+            events.extend(changes.map(|(moment, sample)| (moment, Event::Sample(sample))));
+            events.extend(view.arrivals(clock, index).map(|moment| (moment, Event::Run(Handler::Pre))));
+            events.extend(view.post.firings(*span).map(|moment| (moment, Event::Run(Handler::Post))));
+            events.sort_by(|a, b| a.0.order(&b.0));
+            for (moment, event) in events.drain(..) {
+                match event {
+                    Event::Sample(sample) => view.show(sample, moment.time),
+                    Event::Run(handler) if learner.has(handler) => run(view, handler, clock.at(index, moment))?,
+                    Event::Run(_) => {}
+                }
+            }
+        }
+        if learner.has(Handler::Trial) {
+            run(view, Handler::Trial, clock.end_of(index))?;
+        }
+        if let Some(trials) = clock.batch.filter(|_| span.ends_batch && !learner.rule.is_empty()) {
+            view.state.close_batch(learner, trials);
+            run(view, Handler::Batch, clock.end_of(index))?;
+        }
+        view.state.wait_until(learner, span.stop);
+    }
+    Ok(())
+}

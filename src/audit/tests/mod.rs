@@ -1,0 +1,12 @@
+mod honest;
+mod mutations;
+
+use std::path::Path;
+
+use super::Audit;
+use crate::Recording;
+use crate::progress::Silent;
+
+fn audit(path: &Path) -> Audit {
+    super::of_recording(&Recording::open(path).unwrap(), usize::MAX, &Silent).unwrap()
+}

@@ -1,0 +1,112 @@
+//! Populations whose spikes do not depend on the network: files and Poisson processes.
+
+use crate::model::{Model, Rate};
+use crate::network::{Cells, Values};
+use crate::rule::Program;
+use crate::spikes::Spikes;
+use crate::{Error, Result, random};
+
+pub struct Source<'a> {
+    /// How many spikes of a file have been fired, or how many random draws made.
+    cursor: u64,
+    /// The time of the next spike.
+    pub next: f64,
+    origin: Origin<'a>,
+}
+
+enum Origin<'a> {
+    File(&'a Spikes),
+    /// All neurons as one process. `sums` adds up their rates, per ms.
+    Poisson {
+        key: u64,
+        sums: Vec<f64>,
+        of_input: Option<Program>,
+    },
+}
+
+impl<'a> Source<'a> {
+    /// Nothing if the population is no source.
+    pub fn new(model: &Model, population: usize, cells: &'a Cells) -> Option<Self> {
+        let spec = &model.populations[population];
+        let origin = match cells {
+            Cells::Spikes(spikes) => Origin::File(spikes),
+            Cells::Poisson(rates) => Origin::Poisson {
+                key: random::key(model.seed, &format!("{}.spikes", spec.name)),
+                sums: running_sums(rates, spec.size),
+                of_input: if let Some(Rate::OfInput(rate)) = spec.rate() { Some(Program::new(rate)) } else { None },
+            },
+            _ => return None,
+        };
+        let mut source = Self { cursor: 0, next: 0.0, origin };
+        source.look_ahead(0.0);
+        Some(source)
+    }
+
+    fn look_ahead(&mut self, now: f64) {
+        self.next = match &self.origin {
+            Origin::File(spikes) => spikes.times.get(self.cursor as usize).copied().unwrap_or(f64::INFINITY),
+            Origin::Poisson { key, sums, .. } => {
+                self.cursor += 1;
+                let gap = -(1.0 - random::unit(random::counted(*key, 2 * self.cursor))).ln();
+                sums.last().filter(|&&total| total > 0.0).map_or(f64::INFINITY, |total| now + gap / total)
+            }
+        };
+    }
+
+    /// Fires the next spike, and returns its neuron.
+    pub fn pop(&mut self) -> u32 {
+        let neuron = match &self.origin {
+            Origin::File(spikes) => {
+                self.cursor += 1;
+                spikes.neurons[self.cursor as usize - 1]
+            }
+            Origin::Poisson { key, sums, .. } => {
+                let pick = random::unit(random::counted(*key, 2 * self.cursor + 1)) * sums[sums.len() - 1];
+                sums.partition_point(|&sum| sum <= pick).min(sums.len() - 1) as u32
+            }
+        };
+        self.look_ahead(self.next);
+        neuron
+    }
+
+    /// Takes the rates from the input, if they depend on it. A Poisson process has no memory, so
+    /// its next spike is simply drawn again.
+    pub fn show(&mut self, model: &Model, population: usize, input: &[f32], now: f64) -> Result<()> {
+        let Origin::Poisson { sums, of_input: Some(program), .. } = &mut self.origin else { return Ok(()) };
+        let (mut stack, mut total) = (Vec::new(), 0.0);
+        for (neuron, (sum, &x)) in sums.iter_mut().zip(input).enumerate() {
+            let rate = program.once(&mut stack, |_, _| f64::from(x));
+            if !(0.0..=model.max_rate).contains(&rate) {
+                let (file, name, limit) = (&model.source.name, &model.populations[population].name, model.max_rate);
+                return Err(Error::Request(format!(
+                    "{file}: at {now} ms the input {x} gives neuron {neuron} of `{name}` the rate {rate}; it must be from 0 to run.max_rate, {limit} Hz"
+                )));
+            }
+            total += rate / 1000.0;
+            *sum = total;
+        }
+        self.look_ahead(now);
+        Ok(())
+    }
+
+    /// Where it stands, for [`Self::seek`].
+    pub fn position(&self) -> [f64; 2] {
+        [self.cursor as f64, self.next]
+    }
+
+    pub fn seek(&mut self, [cursor, next]: [f64; 2]) {
+        (self.cursor, self.next) = (cursor as u64, next);
+        if let Origin::File(_) = self.origin {
+            self.look_ahead(next);
+        }
+    }
+}
+
+fn running_sums(rates: &Values, size: usize) -> Vec<f64> {
+    let mut total = 0.0;
+    let add = |neuron| {
+        total += rates.get(neuron) / 1000.0;
+        total
+    };
+    (0..size).map(add).collect()
+}

@@ -1,0 +1,272 @@
+//! One block of neurons, and the loop over its events.
+//!
+//! A potential is its level plus one exponential for the membrane and one for each current. Each is
+//! stored by the amplitude that it would have had at the start of the present epoch, a short fixed
+//! span of time. An arrival then only adds to amplitudes, with one `exp` for all its targets.
+
+use std::cmp::{Ordering, Reverse};
+use std::collections::BinaryHeap;
+use std::ops::Range;
+
+use super::wiring::Inputs;
+use crate::engine::limits::Allowance;
+use crate::model::{Lif, Model};
+use crate::network::Values;
+use crate::network::noise::Noise;
+
+/// An epoch is at most this share of the membrane's time constant.
+pub const EPOCH: f64 = 1.0 / 16.0;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Arrival {
+    pub time: f64,
+    pub projection: u32,
+    pub source: u32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Fired {
+    pub time: f64,
+    /// How far above threshold the neuron was.
+    pub excess: f64,
+    pub population: u32,
+    pub neuron: u32,
+}
+
+impl Fired {
+    /// The order in which the general queue fires them.
+    pub fn order(a: &Self, b: &Self) -> Ordering {
+        a.time
+            .total_cmp(&b.time)
+            .then(b.excess.total_cmp(&a.excess))
+            .then((a.population, a.neuron).cmp(&(b.population, b.neuron)))
+    }
+}
+
+/// Something that the block has planned for itself. Within an instant they go in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Plan {
+    Release(u16),
+    Crossing(u16),
+    /// A spike, fired at these bits of time, reaches this synapse of those up to `end`.
+    Flight {
+        projection: u32,
+        synapse: u32,
+        end: u32,
+        fired: u64,
+    },
+}
+
+/// One exponential of every neuron.
+pub struct Mode {
+    pub tau: f64,
+    /// The amplitude that a current of 1 gives it. Not used for the membrane's own.
+    pub gain: f64,
+    /// The membrane's is −∞ while the neuron is refractory, which swallows any jump.
+    pub amplitudes: Vec<f64>,
+    /// What is left of an amplitude at the epoch's end, and at the instant last looked at.
+    pub at_end: f64,
+    pub at_instant: f64,
+}
+
+pub struct Block<'a> {
+    pub population: usize,
+    pub range: Range<usize>,
+    pub lif: &'a Lif<Values>,
+    pub inputs: Vec<Option<Inputs>>,
+    pub noise: Option<Noise>,
+    /// The membrane's first.
+    pub modes: Vec<Mode>,
+    /// The threshold less the level.
+    pub gaps: Vec<f64>,
+    /// The gap, if all share one above 0 and there are no currents. Then only a jump can cause a
+    /// spike, and nothing has to be watched.
+    pub plain_gap: Option<f64>,
+    /// By how much a neuron certainly stays below threshold for the rest of the epoch, or −∞.
+    pub slack: Vec<f64>,
+    /// The crossing that is planned for each neuron, or NaN.
+    pub crossing: Vec<f64>,
+    pub release: Vec<f64>,
+    pub span: f64,
+    pub epoch: f64,
+    /// Whether no neuron can fire until something arrives.
+    pub quiet: bool,
+    /// Times are never negative, so their bits sort as they do.
+    pub plans: BinaryHeap<Reverse<(u64, Plan)>>,
+    /// The neurons to look at when all of this instant's arrivals are in.
+    pub flagged: Vec<u16>,
+    /// The instant that `at_instant` is for.
+    pub instant: f64,
+    pub scratch: Vec<f64>,
+    pub allowance: Allowance,
+    pub fired: Vec<Fired>,
+    pub ran_away: Option<f64>,
+}
+
+impl<'a> Block<'a> {
+    pub fn new(
+        model: &Model,
+        population: usize,
+        lif: &'a Lif<Values>,
+        range: Range<usize>,
+        inputs: Vec<Option<Inputs>>,
+    ) -> Self {
+        let (tau, taus, size) = (lif.tau.get(0), model.current_taus(population), range.len());
+        let span = taus.iter().fold(EPOCH * tau, |span, tau_syn| span.min(tau_syn / 4.0));
+        let mode = |own: f64| Mode {
+            tau: own,
+            gain: own / (own - tau),
+            amplitudes: vec![0.0; size],
+            at_end: 0.0,
+            at_instant: 0.0,
+        };
+        let level = |neuron| lif.rest.get(neuron) + lif.drive.get(neuron);
+        let gaps: Vec<f64> = range.clone().map(|neuron| lif.threshold.get(neuron) - level(neuron)).collect();
+        let mut block = Self {
+            population,
+            lif,
+            inputs,
+            noise: Noise::new(model, population, &range),
+            modes: std::iter::once(tau).chain(taus.iter().copied()).map(mode).collect(),
+            plain_gap: Some(gaps[0])
+                .filter(|&gap| gap > 0.0 && taus.is_empty() && gaps.iter().all(|&other| other == gap)),
+            gaps,
+            slack: vec![0.0; size],
+            crossing: vec![f64::NAN; size],
+            release: vec![0.0; size],
+            span,
+            epoch: 0.0,
+            quiet: true,
+            plans: BinaryHeap::new(),
+            flagged: Vec::new(),
+            instant: f64::NAN,
+            scratch: Vec::new(),
+            allowance: Allowance::new(size, model.max_rate),
+            fired: Vec::new(),
+            ran_away: None,
+            range,
+        };
+        block.modes[0].amplitudes = block.range.clone().map(|neuron| lif.start(neuron) - level(neuron)).collect();
+        block.open_epoch(0.0);
+        // Any neuron may start above its threshold.
+        block.flagged = (0..size).map(|neuron| neuron as u16).collect();
+        block
+    }
+
+    #[inline]
+    pub fn base(&self) -> f64 {
+        self.epoch * self.span
+    }
+
+    #[inline]
+    pub fn epoch_end(&self) -> f64 {
+        (self.epoch + 1.0) * self.span
+    }
+
+    /// Its next event, but for arrivals and noise.
+    #[inline]
+    fn next_own(&self) -> f64 {
+        let plan = self.plans.peek().map_or(f64::INFINITY, |Reverse((time, _))| f64::from_bits(*time));
+        match (self.flagged.is_empty(), self.quiet) {
+            (false, _) => self.base(),
+            (true, false) => plan.min(self.epoch_end()),
+            (true, true) => plan,
+        }
+    }
+
+    pub fn next_event(&self) -> f64 {
+        self.next_own().min(self.noise.as_ref().map_or(f64::INFINITY, Noise::next_time))
+    }
+
+    pub fn plan(&mut self, time: f64, plan: Plan) {
+        self.plans.push(Reverse((time.to_bits(), plan)));
+    }
+
+    /// Takes a spike whose synapses have delays of their own.
+    pub fn scatter(&mut self, projection: usize, source: u32, fired: f64) {
+        let synapses = self.inputs[projection].as_ref().map_or(0..0, |inputs| inputs.of(source));
+        self.fly(projection as u32, synapses.start as u32, synapses.end as u32, fired);
+    }
+
+    fn fly(&mut self, projection: u32, synapse: u32, end: u32, fired: f64) {
+        if let Some(inputs) = self.inputs[projection as usize].as_ref().filter(|_| synapse < end) {
+            self.plan(
+                fired + inputs.delays[synapse as usize],
+                Plan::Flight { projection, synapse, end, fired: fired.to_bits() },
+            );
+        }
+    }
+
+    /// Handles everything before `until`. The arrivals are in order, and all before it.
+    pub fn run(&mut self, arrivals: &[Arrival], until: f64) {
+        let mut next = 0;
+        while self.ran_away.is_none() {
+            while arrivals.get(next).is_some_and(|arrival| self.inputs[arrival.projection as usize].is_none()) {
+                next += 1;
+            }
+            let others = arrivals.get(next).map_or(until, |arrival| arrival.time).min(self.next_own());
+            let now = self.noise.as_ref().map_or(others, |noise| noise.next_time().min(others));
+            if now >= until {
+                return;
+            }
+            if now >= self.epoch_end() {
+                self.open_epoch(now);
+            } else if now < others {
+                self.deliver_noise(others.min(self.epoch_end()));
+            } else {
+                self.carry_out_plans(now);
+                while let Some(arrival) = arrivals.get(next).filter(|arrival| arrival.time == now) {
+                    self.fetch_ahead(&arrivals[next..]);
+                    let synapses = self.inputs[arrival.projection as usize]
+                        .as_ref()
+                        .map_or(0..0, |inputs| inputs.of(arrival.source));
+                    self.deliver(arrival.projection as usize, synapses, now);
+                    next += 1;
+                }
+                self.examine_flagged(now);
+            }
+        }
+    }
+
+    fn carry_out_plans(&mut self, now: f64) {
+        while let Some(&Reverse((_, plan))) = self.plans.peek().filter(|Reverse((time, _))| *time == now.to_bits()) {
+            self.plans.pop();
+            match plan {
+                Plan::Release(neuron) => self.let_go(neuron, now),
+                Plan::Crossing(neuron) if self.crossing[usize::from(neuron)] == now => {
+                    self.reach_threshold(neuron, now)
+                }
+                Plan::Crossing(_) => {}
+                Plan::Flight { projection, synapse, end, fired } => {
+                    self.deliver(projection as usize, synapse as usize..synapse as usize + 1, now);
+                    self.fly(projection, synapse + 1, end, f64::from_bits(fired));
+                }
+            }
+        }
+    }
+
+    pub fn reset_of(&self, neuron: usize) -> f64 {
+        self.lif.reset.as_ref().map_or(0.0, |reset| reset.get(self.range.start + neuron))
+    }
+
+    pub fn level_of(&self, neuron: usize) -> f64 {
+        self.lif.rest.get(self.range.start + neuron) + self.lif.drive.get(self.range.start + neuron)
+    }
+
+    fn amplitude(&self, mode: &Mode, neuron: usize, now: f64) -> f64 {
+        mode.amplitudes[neuron] * ((self.base() - now) / mode.tau).exp()
+    }
+
+    pub fn potential(&self, neuron: usize, now: f64) -> f64 {
+        match self.modes[0].amplitudes[neuron].is_finite() {
+            true => {
+                self.level_of(neuron) + self.modes.iter().map(|mode| self.amplitude(mode, neuron, now)).sum::<f64>()
+            }
+            false => self.reset_of(neuron),
+        }
+    }
+
+    pub fn currents(&self, neuron: usize, now: f64) -> impl Iterator<Item = f64> {
+        self.modes[1..].iter().map(move |mode| self.amplitude(mode, neuron, now) / mode.gain)
+    }
+}

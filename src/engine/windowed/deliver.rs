@@ -1,0 +1,152 @@
+//! The inner loops: arrivals and private noise, added to the amplitudes of a block.
+
+use std::ops::Range;
+
+use prefetch_index::prefetch_index;
+
+use super::block::{Arrival, Block};
+use crate::network::Values;
+use crate::vector::vectorised;
+
+/// How many noise events have their growth factor worked out at a time.
+const RUN: usize = 32;
+
+/// `exp(x)` to the last digit, for `x` within an epoch.
+#[inline(always)]
+fn growth(x: f64) -> f64 {
+    [40320.0, 5040.0, 720.0, 120.0, 24.0, 6.0, 2.0, 1.0, 1.0]
+        .iter()
+        .fold(0.0, |sum: f64, factorial| sum.mul_add(x, 1.0 / factorial))
+}
+
+impl Block<'_> {
+    /// Starts to load the synapses of the arrivals that come soon: they are far apart in memory.
+    #[inline]
+    pub fn fetch_ahead(&self, arrivals: &[Arrival]) {
+        let inputs = |ahead: usize| {
+            let arrival = arrivals.get(ahead)?;
+            Some((self.inputs[arrival.projection as usize].as_ref()?, arrival.source))
+        };
+        if let Some((inputs, source)) = inputs(8) {
+            prefetch_index(&inputs.starts, source as usize);
+        }
+        if let Some((inputs, source)) = inputs(4) {
+            let synapses = inputs.of(source);
+            (synapses.start..synapses.end + 31)
+                .step_by(32)
+                .take(8)
+                .for_each(|synapse| prefetch_index(&inputs.targets, synapse));
+        }
+    }
+
+    /// A spike reaches these synapses of a projection.
+    #[inline]
+    pub fn deliver(&mut self, projection: usize, synapses: Range<usize>, now: f64) {
+        let (elapsed, left) = (now - self.base(), self.epoch_end() - now);
+        let Some(inputs) = self.inputs[projection].as_ref().filter(|_| !synapses.is_empty()) else { return };
+        let targets = &inputs.targets[synapses.clone()];
+        let Some((membrane, currents)) = self.modes.split_first_mut() else { return };
+        let (grown, flagged) = ((elapsed / membrane.tau).exp(), &mut self.flagged);
+        let (amplitudes, slack) = (&mut membrane.amplitudes[..], &mut self.slack[..]);
+        /// Runs the body for each target, with the loop compiled apart for a shared weight.
+        macro_rules! for_each_synapse {
+            (|$target:ident, $weight:ident| $body:block) => {
+                match &inputs.weights {
+                    &Values::Same($weight) => for &$target in targets $body,
+                    Values::Each(weights) => for (&$target, &$weight) in targets.iter().zip(&weights[synapses]) $body,
+                }
+            };
+        }
+        match (self.plain_gap, inputs.channel) {
+            (Some(_), _) if inputs.weights.same().is_some_and(|weight| weight <= 0.0) => {
+                for_each_synapse!(|target, weight| { amplitudes[usize::from(target)] += weight * grown });
+            }
+            (Some(gap), _) => for_each_synapse!(|target, weight| {
+                let amplitude = &mut amplitudes[usize::from(target)];
+                *amplitude += weight * grown;
+                if *amplitude >= gap * grown {
+                    flagged.push(target);
+                }
+            }),
+            (None, None) => for_each_synapse!(|target, weight| {
+                amplitudes[usize::from(target)] += weight * grown;
+                spend(slack, target, weight, flagged);
+            }),
+            (None, Some(channel)) => {
+                // The current's exponential and the membrane's start out cancelling each other.
+                let current = &mut currents[channel];
+                let (to_current, to_membrane) = (current.gain * (elapsed / current.tau).exp(), current.gain * grown);
+                let (most, currents) = (left / membrane.tau, &mut current.amplitudes[..amplitudes.len()]);
+                let slack = &mut slack[..amplitudes.len()];
+                for_each_synapse!(|target, weight| {
+                    amplitudes[usize::from(target)] -= weight * to_membrane;
+                    currents[usize::from(target)] += weight * to_current;
+                    spend(slack, target, weight * most, flagged);
+                });
+            }
+        }
+        self.quiet = self.plain_gap.is_some();
+    }
+
+    /// Adds noise events from before `until`, up to the first that needs a closer look.
+    pub fn deliver_noise(&mut self, until: f64) {
+        self.quiet = self.plain_gap.is_some();
+        if let Some(now) = add_noise(self, until) {
+            self.examine_flagged(now);
+        }
+    }
+}
+
+/// Takes the most that an arrival can add to the potential out of a neuron's slack.
+#[inline(always)]
+fn spend(slack: &mut [f64], target: u16, most: f64, flagged: &mut Vec<u16>) {
+    let slack = &mut slack[usize::from(target)];
+    *slack -= if most > 0.0 { most } else { 0.0 };
+    if *slack <= 0.0 {
+        flagged.push(target);
+    }
+}
+
+vectorised! {
+    /// Returns the time of the event that it stopped at, if that flagged a neuron.
+    fn add_noise(block: &mut Block, until: f64) -> Option<f64> {
+        let (base, rate) = (block.base(), 1.0 / block.modes[0].tau);
+        let (noise, amplitudes) = (block.noise.as_mut()?, &mut block.modes[0].amplitudes[..]);
+        let (weight, mut grown) = (noise.weight, [0.0; RUN]);
+        loop {
+            let (times, targets) = noise.ahead();
+            let count = match times.first_chunk::<RUN>() {
+                Some(times) => {
+                    grown = times.map(|time| growth((time - base) * rate));
+                    times.iter().map(|&time| usize::from(time < until)).sum()
+                }
+                None => {
+                    grown.iter_mut().zip(times).for_each(|(grown, time)| *grown = growth((time - base) * rate));
+                    times.partition_point(|&time| time < until)
+                }
+            };
+            let mut events = targets[..count].iter().zip(&grown);
+            let stop = match block.plain_gap {
+                Some(gap) => events.position(|(&target, grown)| {
+                    amplitudes[target as usize] += weight * grown;
+                    amplitudes[target as usize] >= gap * grown
+                }),
+                None => events.position(|(&target, grown)| {
+                    amplitudes[target as usize] += weight * grown;
+                    block.slack[target as usize] -= weight.max(0.0);
+                    block.slack[target as usize] <= 0.0
+                }),
+            };
+            if let Some(event) = stop {
+                let now = times[event];
+                block.flagged.push(targets[event] as u16);
+                noise.skip(event + 1);
+                return Some(now);
+            }
+            noise.skip(count);
+            if noise.next_time() >= until {
+                return None;
+            }
+        }
+    }
+}

@@ -1,0 +1,181 @@
+//! Finds the threshold crossings of a block without looking at most neurons most of the time.
+//!
+//! As an epoch opens, each neuron gets a slack: by how much it certainly stays below threshold
+//! until the epoch ends. Excitation uses that up. Only a neuron with none left is followed exactly.
+
+use super::block::{Block, Fired, Plan};
+use crate::engine::membrane::{Crossing, Membrane};
+use crate::vector::vectorised;
+
+/// An amplitude below this is set to 0, before it becomes so small that arithmetic slows down.
+const NEGLIGIBLE: f64 = 1e-200;
+/// The share of the amplitudes by which their rounded sum can be off.
+const ROUNDING: f64 = 8.0 * f64::EPSILON;
+
+/// A line that an exponential stays below ends here: its chord if it is convex, else its tangent.
+#[inline(always)]
+fn line_end(amplitude: f64, chord: f64, tangent: f64) -> f64 {
+    amplitude * if amplitude > 0.0 { chord } else { tangent }
+}
+
+vectorised! {
+    /// Gives each neuron its slack, and tells whether any can fire without more input.
+    fn survey(block: &mut Block) -> bool {
+        let (size, span) = (block.gaps.len(), block.epoch_end() - block.base());
+        block.scratch.clear();
+        block.scratch.resize(2 * size, 0.0);
+        let (starts, excitations) = block.scratch.split_at_mut(size);
+        let (ends, excitations, gaps) = (&mut block.slack[..size], &mut excitations[..size], &block.gaps[..size]);
+        ends.fill(0.0);
+        for (place, mode) in block.modes.iter().enumerate() {
+            let (chord, tangent, to_current) = (mode.at_end, 1.0 - span / mode.tau, if place == 0 { 0.0 } else { 1.0 / mode.gain });
+            for (i, &amplitude) in mode.amplitudes[..size].iter().enumerate() {
+                starts[i] += amplitude;
+                ends[i] += line_end(amplitude, chord, tangent);
+                excitations[i] += if amplitude * to_current > 0.0 { amplitude * to_current } else { 0.0 };
+            }
+        }
+        let mut restless = false;
+        for i in 0..size {
+            restless |= excitations[i] > gaps[i];
+            ends[i] = gaps[i] - if starts[i] > ends[i] { starts[i] } else { ends[i] };
+        }
+        for (first, slack) in (0..).step_by(16).zip(ends.chunks(16)) {
+            if slack.iter().fold(false, |any, &slack| any | (slack <= 0.0)) {
+                block.flagged.extend((first..).zip(slack).filter(|(_, slack)| **slack <= 0.0).map(|(neuron, _): (usize, _)| neuron as u16));
+            }
+        }
+        restless
+    }
+
+    fn decay(amplitudes: &mut [f64], factor: f64) {
+        for amplitude in amplitudes {
+            *amplitude = if amplitude.abs() < NEGLIGIBLE { 0.0 } else { *amplitude * factor };
+        }
+    }
+}
+
+impl Block<'_> {
+    /// Moves on to the epoch that holds `now`.
+    pub fn open_epoch(&mut self, now: f64) {
+        let (from, guess) = (self.base(), (now / self.span).floor());
+        self.epoch = guess + f64::from((guess + 1.0) * self.span <= now) - f64::from(guess * self.span > now);
+        let (base, end) = (self.base(), self.epoch_end());
+        for mode in &mut self.modes {
+            // Never quite 0, which would turn the −∞ of a refractory neuron into NaN.
+            decay(&mut mode.amplitudes, ((from - base) / mode.tau).exp().max(NEGLIGIBLE));
+            mode.at_end = ((base - end) / mode.tau).exp();
+        }
+        self.instant = f64::NAN;
+        if self.plain_gap.is_none() {
+            self.quiet = !survey(self);
+        }
+    }
+
+    #[inline]
+    fn look_at(&mut self, now: f64) {
+        if self.instant != now {
+            let elapsed = now - self.base();
+            self.instant = now;
+            self.modes.iter_mut().for_each(|mode| mode.at_instant = 1.0 / (elapsed / mode.tau).exp());
+        }
+    }
+
+    /// The potential above the level, and by how much rounding can have moved it.
+    #[inline]
+    fn height(&self, neuron: usize) -> (f64, f64) {
+        let parts = self.modes.iter().map(|mode| mode.amplitudes[neuron] * mode.at_instant);
+        parts.fold((0.0, 0.0), |(height, doubt), part| (height + part, doubt + ROUNDING * part.abs()))
+    }
+
+    fn set_height(&mut self, neuron: usize, height: f64) {
+        self.modes[0].amplitudes[neuron] = 0.0;
+        self.modes[0].amplitudes[neuron] = (height - self.height(neuron).0) / self.modes[0].at_instant;
+        self.flagged.push(neuron as u16);
+    }
+
+    /// Ends a refractory period.
+    pub fn let_go(&mut self, neuron: u16, now: f64) {
+        self.look_at(now);
+        self.set_height(neuron.into(), self.reset_of(neuron.into()) - self.level_of(neuron.into()));
+        self.quiet = self.plain_gap.is_some();
+    }
+
+    /// Puts a neuron exactly at threshold, where it was predicted to be now.
+    pub fn reach_threshold(&mut self, neuron: u16, now: f64) {
+        self.look_at(now);
+        self.set_height(neuron.into(), self.gaps[usize::from(neuron)]);
+    }
+
+    #[inline]
+    pub fn examine_flagged(&mut self, now: f64) {
+        while let Some(neuron) = self.flagged.pop() {
+            self.examine(neuron, now);
+        }
+    }
+
+    /// Fires a neuron, or renews its slack, or plans its crossing.
+    fn examine(&mut self, neuron: u16, now: f64) {
+        let i = usize::from(neuron);
+        if !self.modes[0].amplitudes[i].is_finite() {
+            return;
+        }
+        self.look_at(now);
+        let (height, doubt) = self.height(i);
+        let excess = height - self.gaps[i];
+        self.crossing[i] = f64::NAN;
+        if excess >= -doubt {
+            return self.fire(neuron, now, if excess > doubt { excess } else { 0.0 });
+        }
+        if self.plain_gap.is_some() {
+            return;
+        }
+        let left = self.epoch_end() - now;
+        let ends = self
+            .modes
+            .iter()
+            .map(|mode| line_end(mode.amplitudes[i], mode.at_end, mode.at_instant * (1.0 - left / mode.tau)));
+        self.slack[i] = self.gaps[i] - height.max(ends.sum());
+        if self.slack[i] <= 0.0 {
+            self.slack[i] = f64::NEG_INFINITY;
+            if let Some(time) = self.find_crossing(i, height, now) {
+                self.crossing[i] = time;
+                self.plan(time, Plan::Crossing(neuron));
+            }
+        }
+    }
+
+    /// When the neuron reaches threshold, if that is within the epoch.
+    fn find_crossing(&mut self, i: usize, mut height: f64, now: f64) -> Option<f64> {
+        let (left, tick, tau) = (self.epoch_end() - now, now.max(1.0) * f64::EPSILON, self.modes[0].tau);
+        self.scratch.clear();
+        self.scratch.extend(self.modes[1..].iter().map(|mode| mode.tau));
+        self.scratch.extend(self.modes[1..].iter().map(|mode| mode.amplitudes[i] * mode.at_instant / mode.gain));
+        let ((taus, currents), mut waited) = (self.scratch.split_at_mut(self.modes.len() - 1), 0.0);
+        loop {
+            match (Membrane { tau, level: 0.0, u: height, currents, taus }).crossing(self.gaps[i], tick) {
+                Crossing::At(wait) if waited + wait < left => return Some(now + (waited + wait)),
+                Crossing::NotBefore(wait) if waited + wait < left => waited += wait,
+                _ => return None,
+            }
+            let mut parts =
+                self.modes.iter().map(|mode| mode.amplitudes[i] * mode.at_instant * (-waited / mode.tau).exp());
+            height = parts.next()?;
+            for ((current, part), mode) in currents.iter_mut().zip(parts).zip(&self.modes[1..]) {
+                height += part;
+                *current = part / mode.gain;
+            }
+        }
+    }
+
+    fn fire(&mut self, neuron: u16, now: f64, excess: f64) {
+        let (i, number) = (usize::from(neuron), self.range.start + usize::from(neuron));
+        if !self.allowance.spend(now) {
+            self.ran_away = Some(now);
+        }
+        self.fired.push(Fired { time: now, excess, population: self.population as u32, neuron: number as u32 });
+        (self.modes[0].amplitudes[i], self.slack[i]) = (f64::NEG_INFINITY, f64::INFINITY);
+        self.release[i] = now + self.lif.refractory.get(number);
+        self.plan(self.release[i], Plan::Release(neuron));
+    }
+}

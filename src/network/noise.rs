@@ -1,0 +1,147 @@
+//! The private Poisson trains of a population.
+//!
+//! The trains of a block of neurons are drawn as one, each event going to a neuron picked at
+//! random. The events are too many to record, so they are a function of the seed and their number.
+
+use std::ops::Range;
+
+use crate::model::Model;
+use crate::random;
+use crate::vector::vectorised;
+
+const BUFFER: usize = 512;
+
+/// The blocks that a population is cut into. They depend on its size alone, not on the threads.
+pub fn blocks(size: usize) -> impl Iterator<Item = Range<usize>> {
+    let count = (size / 1024).clamp(1, 8).max(size.div_ceil(1 << 16));
+    (0..count).map(move |block| block * size / count..(block + 1) * size / count)
+}
+
+/// The events of one block, in order.
+#[derive(Clone, Debug)]
+pub struct Noise {
+    pub weight: f64,
+    key: u64,
+    mean_gap: f64,
+    size: u32,
+    /// How many buffers came before this one, and the time of their last event.
+    filled: u64,
+    origin: f64,
+    cursor: usize,
+    times: Box<[f64; BUFFER]>,
+    /// Counted from the block's first neuron.
+    targets: Box<[u32; BUFFER]>,
+}
+
+impl Noise {
+    /// Nothing if the population has no private trains.
+    pub fn new(model: &Model, population: usize, block: &Range<usize>) -> Option<Self> {
+        let spec = &model.populations[population];
+        let (rate, weight) = spec.noise.filter(|&(rate, _)| rate > 0.0)?;
+        let mut noise = Self {
+            weight,
+            key: random::key(model.seed, &format!("{}.poisson.{}", spec.name, block.start)),
+            mean_gap: 1000.0 / (rate * block.len() as f64),
+            size: block.len() as u32,
+            filled: 0,
+            origin: 0.0,
+            cursor: 0,
+            times: Box::new([0.0; BUFFER]),
+            targets: Box::new([0; BUFFER]),
+        };
+        fill(&mut noise);
+        Some(noise)
+    }
+
+    #[inline]
+    pub fn next_time(&self) -> f64 {
+        self.times[self.cursor]
+    }
+
+    /// The times and targets of some of the next events: at least one.
+    #[inline]
+    pub fn ahead(&self) -> (&[f64], &[u32]) {
+        (&self.times[self.cursor..], &self.targets[self.cursor..])
+    }
+
+    /// Passes `count` of the events [`Self::ahead`].
+    #[inline]
+    pub fn skip(&mut self, count: usize) {
+        self.cursor += count;
+        if self.cursor == BUFFER {
+            (self.filled, self.origin, self.cursor) = (self.filled + 1, self.times[BUFFER - 1], 0);
+            fill(self);
+        }
+    }
+
+    pub fn pop(&mut self) -> (f64, usize) {
+        let event = (self.next_time(), self.targets[self.cursor] as usize);
+        self.skip(1);
+        event
+    }
+
+    /// Where it stands, for [`Self::seek`].
+    pub fn position(&self) -> [f64; 3] {
+        [self.filled as f64, self.origin, self.cursor as f64]
+    }
+
+    pub fn seek(&mut self, [filled, origin, cursor]: [f64; 3]) {
+        (self.filled, self.origin, self.cursor) = (filled as u64, origin, (cursor as usize).min(BUFFER - 1));
+        fill(self);
+    }
+}
+
+/// `−ln(value)` for a value above 0, in a form that vectorises.
+#[inline(always)]
+fn negative_log(value: f64) -> f64 {
+    // Split into a power of 2 and a factor between √½ and √2.
+    let bits = value.to_bits().wrapping_sub(std::f64::consts::FRAC_1_SQRT_2.to_bits());
+    let power = bits.cast_signed() >> 52;
+    let factor = f64::from_bits(value.to_bits().wrapping_sub((power << 52).cast_unsigned()));
+    let z = (factor - 1.0) / (factor + 1.0);
+    let series =
+        [15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0].iter().fold(0.0, |sum: f64, odd| sum.mul_add(z * z, 2.0 / odd));
+    -z.mul_add(series, power as f64 * std::f64::consts::LN_2)
+}
+
+vectorised! {
+    fn fill(noise: &mut Noise) {
+        let (first, size, mean_gap) = (noise.filled.wrapping_mul(2 * BUFFER as u64), u64::from(noise.size), noise.mean_gap);
+        for event in 0..BUFFER {
+            let draw = |which: u64| random::counted(noise.key, first.wrapping_add(2 * event as u64 + which));
+            noise.times[event] = mean_gap * negative_log(1.0 - random::unit(draw(0)));
+            noise.targets[event] = (((draw(1) >> 16) * size) >> 48) as u32;
+        }
+        // The gaps are summed apart from the origin, so that they are not lost beside a late time.
+        let mut elapsed = 0.0;
+        for time in noise.times.iter_mut() {
+            elapsed += *time;
+            *time = noise.origin + elapsed;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_logarithm_is_the_librarys() {
+        for value in [1.0, 0.999, 0.75, 0.7, 0.5, 0.3, 1e-3, 1e-16] {
+            assert!((negative_log(value) + f64::ln(value)).abs() < 1e-13, "{value}");
+        }
+    }
+
+    #[test]
+    fn each_neuron_gets_a_poisson_train() {
+        let text = "[run]\nduration = 1\n[populations.a]\nsize = 5\ntau = 1\nthreshold = 1\npoisson = { rate = 500, weight = 1 }";
+        let mut noise = Noise::new(&Model::from_text(text).unwrap(), 0, &(0..5)).unwrap();
+        let mut trains = vec![Vec::new(); 5];
+        (0..200_000).map(|_| noise.pop()).for_each(|(time, neuron)| trains[neuron].push(time));
+        for train in trains {
+            let gaps: Vec<f64> = train.windows(2).map(|pair| pair[1] - pair[0]).collect();
+            let (mean, deviation) = crate::analysis::statistics::mean_and_deviation(&gaps);
+            assert!((mean - 2.0).abs() < 0.04 && (deviation - 2.0).abs() < 0.06, "{mean} ± {deviation}");
+        }
+    }
+}

@@ -1,0 +1,103 @@
+//! The report's account of activity over time: rates, intervals, potentials and the readout.
+
+use super::page::Page;
+use crate::Result;
+use crate::analysis::overview::Overview;
+use crate::analysis::readout::Readout;
+use crate::analysis::trains::TIME_BINS;
+use crate::plot::{Axis, Plot, Series, Shape, colour};
+use crate::recording::{Recording, h5};
+
+/// The most samples of a potential that are drawn, from the end, and the most neurons.
+const MOST_SAMPLES: usize = 5000;
+const MOST_TRACES: usize = 6;
+
+/// An axis of time over a run of `duration` ms, and how many ms its unit is.
+pub fn time_axis(duration: f64) -> (Axis, f64) {
+    let (label, unit) = if duration > 5000.0 { ("time (s)", 1000.0) } else { ("time (ms)", 1.0) };
+    (Axis::new(label).between(0.0, duration / unit), unit)
+}
+
+pub fn add_rates(page: &mut Page, recording: &Recording, overview: &Overview) -> Result<()> {
+    let (axis, unit) = time_axis(overview.duration_ms);
+    let mut course = Plot::new("Mean rate", axis, Axis::new("Hz").above(0.0));
+    let mut plots = Vec::new();
+    let has_neurons = recording.model.populations.iter().any(|population| population.lif().is_some());
+    for (place, (facts, spec)) in overview.populations.iter().zip(&recording.model.populations).enumerate() {
+        let Some(trains) = &facts.trains else { continue };
+        let middle = |bin: usize| (bin as f64 + 0.5) / TIME_BINS as f64 * overview.duration_ms / unit;
+        let points = trains.course.iter().enumerate().map(|(bin, &rate)| (middle(bin), rate));
+        course.series.push(Series::new(Shape::Line, points).coloured(colour(place)).named(&facts.name));
+        if spec.lif().is_none() && has_neurons {
+            continue;
+        }
+        let plot = |title: &str, x: Axis, y: Axis, series: Series| {
+            Plot::new(&format!("{}: {title}", facts.name), x, y.above(0.0)).with(series.coloured(colour(place)))
+        };
+        let neurons = || Axis::new("neurons").whole();
+        plots.push(plot(
+            "intervals",
+            Axis::new("interval (ms)").log(),
+            Axis::new("share"),
+            Series::new(Shape::Line, trains.intervals.iter().copied()),
+        ));
+        if facts.size > 1 {
+            plots.push(plot("rates", Axis::new("Hz"), neurons(), Series::histogram(&trains.rates, 25)));
+            plots.push(plot(
+                "irregularity",
+                Axis::new("CV of the intervals"),
+                neurons(),
+                Series::histogram(&trains.variations, 25),
+            ));
+        }
+    }
+    if course.series.is_empty() {
+        return Ok(());
+    }
+    page.heading("Rates and intervals");
+    page.table(&overview.population_table());
+    page.wide(course, 280)?;
+    page.plots(plots)
+}
+
+pub fn add_membranes(page: &mut Page, recording: &Recording) -> Result<()> {
+    for (place, (population, neurons)) in recording.model.record.membranes.neurons.iter().enumerate() {
+        let name = &recording.model.populations[*population].name;
+        let potentials = recording.read(|file| h5::read_matrix(file, &format!("membranes/{name}/u")))?;
+        let times = recording.array(&format!("membranes/{name}/time"), &[potentials.rows])?;
+        let mut plot = Plot::new(name, Axis::new("time (ms)"), Axis::new("potential"));
+        for (column, neuron) in neurons.iter().enumerate().take(MOST_TRACES.min(potentials.columns)) {
+            let points = (times.len().saturating_sub(MOST_SAMPLES)..times.len())
+                .map(|row| (times[row], f64::from(potentials.at(row, column))));
+            plot.series
+                .push(Series::new(Shape::Thin, points).coloured(colour(column)).named(&format!("neuron {neuron}")));
+        }
+        if place == 0 {
+            page.heading("Membrane potentials");
+        }
+        page.wide(plot, 280)?;
+    }
+    Ok(())
+}
+
+pub fn add_readout(page: &mut Page, overview: &Overview) -> Result<()> {
+    let (axis, unit) = time_axis(overview.duration_ms);
+    let plot = |title: &str, y: Axis, value: fn(&Readout) -> Option<f64>| {
+        let series = Series::new(
+            Shape::Line,
+            overview.readout.iter().filter_map(|readout| Some((readout.time / unit, value(readout)?))),
+        );
+        (!series.points.is_empty()).then(|| Plot::new(title, axis.clone(), y).with(series))
+    };
+    let plots = [
+        plot("Readout error", Axis::new("share of the signal").log(), |readout| Some(readout.error)),
+        plot("Recurrent weights", Axis::new("share that F·F' leaves").log(), |readout| readout.recurrent_unexplained),
+    ];
+    if overview.readout.is_empty() {
+        return Ok(());
+    }
+    page.heading("The code");
+    page.plots(plots.into_iter().flatten().collect())?;
+    page.note("The readout is the best linear estimate of the low-passed input from the low-passed spikes, in each kept stretch.");
+    Ok(())
+}
