@@ -28,6 +28,9 @@ pub enum Error {
     /// A run that cannot go on, such as one whose weights diverge.
     #[error("{0}")]
     Diverged(String),
+    /// A run that was asked to stop, and has written a checkpoint.
+    #[error("{0}")]
+    Stopped(String),
     /// A request that cannot be met as it stands.
     #[error("{0}")]
     Request(String),

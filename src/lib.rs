@@ -27,6 +27,8 @@ mod cli;
 mod engine;
 mod error;
 mod files;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod groups;
 mod matrix;
 mod memory;

@@ -4,6 +4,8 @@ pub trait Progress: Sync {
     /// Begins a stage of `total` units.
     fn stage(&self, name: &str, total: u64);
     fn advance(&self, units: u64);
+    /// Something that the user should know, and that does not stop the work.
+    fn warn(&self, _message: &str) {}
 }
 
 /// Tells nobody.

@@ -32,6 +32,12 @@ pub fn duration(ms: f64) -> String {
     if ms < 10_000.0 { format!("{} ms", rounded(ms, 6)) } else { format!("{} s", rounded(ms / 1000.0, 6)) }
 }
 
+/// A word as a shell must be given it, to take it as it is.
+pub fn shell_word(word: &str) -> String {
+    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_ascii_alphanumeric() || "-_./=:,+".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}
+
 /// Rows of cells as lines, with the columns aligned.
 pub fn columns(rows: &[Vec<String>], indent: usize) -> String {
     let width = |column: usize| rows.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0);

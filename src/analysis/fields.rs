@@ -18,10 +18,9 @@ pub struct Fields {
 impl Fields {
     /// The last feedforward weights in pixel space, if the input was images.
     pub fn of(recording: &Recording) -> Result<Option<Self>> {
-        let (Some(projection), Some(encoding)) = (recording.model.feedforward(), recording.encoding()?) else {
+        let (Some(weights), Some(encoding)) = (recording.input_weights()?, recording.encoding()?) else {
             return Ok(None);
         };
-        let weights = recording.weight_matrix(projection)?;
         Ok(encoding.patch.map(|side| Self { side, pixels: Matrix::product(weights.view(), encoding.basis.view()) }))
     }
 

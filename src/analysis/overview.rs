@@ -24,7 +24,9 @@ pub struct Overview {
     pub engine: String,
     pub format_version: u32,
     pub version: String,
+    /// The time that the run has reached, and whether that is its end.
     pub duration_ms: f64,
+    pub finished: bool,
     pub trials: u64,
     /// Those that neurons fired, recorded or not.
     pub spikes: u64,
@@ -196,6 +198,7 @@ impl Overview {
             format_version: recording.read(|file| h5::get(file, "format_version"))?,
             version: recording.attribute("version")?,
             duration_ms: time,
+            finished: time == model.schedule.duration(),
             trials: model.schedule.trials().map_or(0, |trials| (time / trials.trial).round() as u64),
             spikes: neurons.map(|(facts, _)| facts.spikes).sum(),
             kept: recording.kept()?.len(),

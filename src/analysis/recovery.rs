@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use super::statistics::median;
 use crate::matrix::Matrix;
-use crate::recording::{Recording, h5};
+use crate::recording::{AVERAGES, Recording, h5};
 use crate::stimulus::{Truth, directions};
 use crate::vector::dot;
 use crate::{Result, random};
@@ -26,12 +26,8 @@ pub struct Recovery {
 impl Recovery {
     pub fn of(recording: &Recording) -> Result<Option<Self>> {
         let truth = recording.encoding()?.and_then(|encoding| encoding.truth);
-        let (Some(truth), Some(projection), true) =
-            (truth, recording.model.feedforward(), recording.file.link_exists(AVERAGES))
-        else {
-            return Ok(None);
-        };
-        let weights = recording.weight_matrix(projection)?;
+        let Some(truth) = truth.filter(|_| recording.file.link_exists(AVERAGES)) else { return Ok(None) };
+        let Some(weights) = recording.input_weights()? else { return Ok(None) };
         let values = recording.read(|file| h5::read_shaped(file, AVERAGES, &[weights.rows, weights.columns]))?;
         Ok(Some(Self::new(&truth, &weights, &Matrix { values, ..weights })))
     }
@@ -51,9 +47,6 @@ impl Recovery {
         }
     }
 }
-
-/// Where a recording keeps each unit's activity-triggered average.
-pub const AVERAGES: &str = "triggered_averages";
 
 /// For each direction, its greatest absolute cosine with a feature. A feature of length 0 matches nothing.
 fn best_cosines(directions: &Matrix, features: &Matrix) -> Vec<f64> {

@@ -100,10 +100,14 @@ pub fn of_recording(recording: &Recording, most: usize, progress: &dyn Progress)
         previous = Some((period, after));
         progress.advance(1);
     }
-    if let Some((last, ended)) = previous {
+    // A run that was stopped has gone on since its last kept period.
+    let (time, is_finished) = recording.time().map(|time| (time, time == model.schedule.duration()))?;
+    if let Some((last, ended)) = previous.filter(|(last, _)| is_finished || last.stop >= time) {
         join(&stage, &mut rules, [&ended, &archive.snapshot("final")?], last.stop, "/final holds");
     }
-    Ok(Audit::conclude(model, rules, &periods, recording.time()?, showcase))
+    let audit = Audit::conclude(model, rules, &periods, time, showcase);
+    // A failure says more than a checksum does, but an edited rule must not pass.
+    if audit.passed { recording.verify_model().map(|()| audit) } else { Ok(audit) }
 }
 
 /// A blank finding for each projection and each population with thresholds.

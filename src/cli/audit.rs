@@ -56,6 +56,7 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
             ));
         }
         let recording = Recording::open(subject)?;
+        recording.verify_arrays()?;
         if arguments.infer {
             return Ok(inferred(&on_threads(arguments.threads, || infer::infer(&recording, &bar))?, arguments.require));
         }

@@ -1,13 +1,14 @@
 //! What the subcommands share.
 
 use std::io::{ErrorKind, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
 use crate::error::InFile;
+use crate::files::spikes::Hints;
 use crate::progress::Progress;
 use crate::{Error, Locality, Model, Result};
 
@@ -53,7 +54,7 @@ pub fn merged<const N: usize>(objects: [Value; N]) -> Value {
 /// Changes to a model file that hold for one command.
 #[derive(Clone, Default, clap::Args)]
 pub struct Overrides {
-    /// Images, a folder of them or a matrix, in place of the model's `input.data`
+    /// Images, a folder of them, or an array (FILE or FILE:NAME), in place of the model's `input.data`
     #[arg(long, value_name = "PATH")]
     pub data: Option<PathBuf>,
     /// Override a key of the model file, as in `--set run.batches=500`
@@ -67,17 +68,7 @@ pub struct Overrides {
 impl Overrides {
     /// All of them as `KEY=VALUE`.
     pub fn settings(&self) -> Result<Vec<String>> {
-        let mut settings = Vec::new();
-        if let Some(data) = &self.data {
-            // A path in the model is relative to the model, and this one to where the user stands.
-            let path = if data.to_string_lossy().starts_with("builtin:") {
-                data.clone()
-            } else {
-                std::path::absolute(data).in_file(data)?
-            };
-            let text = path.to_str().ok_or("the name is not valid Unicode").in_file(data)?;
-            settings.push(format!("input.data={}", toml_edit::Value::from(text)));
-        }
+        let mut settings = Vec::from_iter(self.data.as_ref().map(|data| path_setting("input.data", data)).transpose()?);
         settings.extend(self.set.iter().cloned().chain(self.seed.map(|seed| format!("seed={seed}"))));
         Ok(settings)
     }
@@ -89,6 +80,41 @@ impl Overrides {
         }
         Ok(loaded)
     }
+}
+
+/// What a spike file may not say itself.
+#[derive(clap::Args)]
+pub struct SpikeHints {
+    /// The unit of a spike file's times, where it names none [default: ms]
+    #[arg(long, value_name = "s|ms|us", value_parser = time_unit)]
+    time_unit: Option<f64>,
+    /// The length of a trial, for a spike file whose times start again in each
+    #[arg(long, value_name = "MS", value_parser = positive)]
+    trial: Option<f64>,
+}
+
+impl SpikeHints {
+    pub fn get(&self) -> Hints {
+        Hints { time_unit: self.time_unit, trial: self.trial, ..Hints::default() }
+    }
+}
+
+pub fn time_unit(text: &str) -> Result<f64, &'static str> {
+    crate::files::table::milliseconds(text).ok_or("it must be s, ms or us")
+}
+
+pub fn positive(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|value: &f64| *value > 0.0 && *value < 1e15).ok_or("it must be a number above 0")
+}
+
+/// `KEY=PATH` for a model. A path in a model is relative to that, and this one to where the user stands.
+pub fn path_setting(key: &str, path: &Path) -> Result<String> {
+    let full = if path.to_string_lossy().starts_with("builtin:") {
+        path.into()
+    } else {
+        std::path::absolute(path).in_file(path)?
+    };
+    Ok(format!("{key}={}", toml_edit::Value::from(full.to_str().ok_or("the name is not valid Unicode").in_file(path)?)))
 }
 
 pub fn locality() -> impl TypedValueParser<Value = Locality> {
@@ -120,6 +146,10 @@ impl Progress for Bar {
 
     fn advance(&self, units: u64) {
         self.0.inc(units);
+    }
+
+    fn warn(&self, message: &str) {
+        self.0.suspend(|| eprintln!("warning: {message}"));
     }
 }
 

@@ -17,6 +17,7 @@ pub struct Arguments {
 
 pub fn execute(arguments: Arguments) -> Result<Outcome> {
     let recording = Recording::open(&arguments.recording)?;
+    recording.verify()?;
     let overview = Overview::of(&recording)?;
     let Overview { model, seed, engine, version, format_version, kept, .. } = &overview;
     let mut text =
@@ -31,6 +32,11 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
             format!("{} in one run, with {} kept in full.\n", duration(overview.duration_ms), counted(*kept, "stretch"))
         }
     };
+    if !overview.finished {
+        let share = 100.0 * overview.duration_ms / recording.model.schedule.duration();
+        text +=
+            &format!("This is a checkpoint at {share:.1}% of the run. Add --resume to the run's command to go on.\n");
+    }
     text += &format!("\n{}", columns(&overview.population_table(), 2));
     let projection = |p: &ProjectionFacts| {
         vec![

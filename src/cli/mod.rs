@@ -89,7 +89,7 @@ pub fn command_line() -> ExitCode {
     match cli.command.execute().and_then(|outcome| outcome.print(cli.json)) {
         Ok(met) => ExitCode::from(u8::from(!met)),
         Err(error) => {
-            eprintln!("error: {error}");
+            eprintln!("{}{error}", if matches!(error, Error::Stopped(_)) { "" } else { "error: " });
             ExitCode::from(if matches!(error, Error::Promise(_)) { 1 } else { 2 })
         }
     }

@@ -5,17 +5,19 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::common::Outcome;
+use super::common::{Outcome, SpikeHints};
+use crate::files::address::Address;
 use crate::files::output::Existing;
-use crate::files::{self, extension};
+use crate::files::{self, Format};
 use crate::plot::Figure;
+use crate::recording::h5;
 use crate::report::raster::{Raster, Selection};
 use crate::words::counted;
 use crate::{Recording, Result};
 
 #[derive(clap::Args)]
 pub struct Arguments {
-    /// A recording, or a spike file
+    /// A recording, or a spike file (FILE or FILE:POPULATION)
     spikes: PathBuf,
     /// The picture
     #[arg(short, long, value_name = "FILE.png|svg")]
@@ -29,6 +31,8 @@ pub struct Arguments {
     /// Show this time, in ms [default: the last 12 trials, or a whole continuous run]
     #[arg(long, value_name = "FROM:TO", value_parser = range)]
     time: Option<Range<f64>>,
+    #[command(flatten)]
+    hints: SpikeHints,
     /// Replace a picture that exists
     #[arg(long)]
     force: bool,
@@ -46,10 +50,22 @@ fn range(text: &str) -> Result<Range<f64>, String> {
 
 pub fn execute(arguments: Arguments) -> Result<Outcome> {
     let (path, existing) = (&arguments.spikes, Existing::from_force(arguments.force));
-    let selection = Selection { populations: arguments.population, neurons: arguments.neurons, time: arguments.time };
-    let raster = match extension(path).as_str() {
-        "h5" | "hdf5" => Raster::of_recording(&Recording::open(path)?, &selection)?,
-        _ => Raster::of_spikes(vec![(String::new(), files::spikes::read(path, None)?)], &selection)?,
+    let mut selection =
+        Selection { populations: arguments.population, neurons: arguments.neurons, time: arguments.time };
+    let address = Address::of(path);
+    let is_recording =
+        files::format(&address.file)? == Format::Hdf5 && h5::open(&address.file)?.attr("format_version").is_ok();
+    let raster = if is_recording {
+        selection.populations.extend(address.name);
+        Raster::of_recording(&Recording::open(&address.file)?, &selection)?
+    } else {
+        let mut populations = files::spikes::read_all(path, &arguments.hints.get())?;
+        let names: Vec<_> = populations.iter().map(|(name, _)| (name.clone(), String::new())).collect();
+        selection.populations.iter().try_for_each(|name| {
+            Address { name: Some(name.clone()), ..address.clone() }.choose(&names, &[], "populations").map(drop)
+        })?;
+        populations.retain(|(name, _)| selection.populations.is_empty() || selection.populations.contains(name));
+        Raster::of_spikes(populations, &selection)?
     };
     Figure::single(raster.plot(), (1000, 500)).save(&arguments.output, existing)?;
     let (Range { start, end }, picture) = (&raster.time, arguments.output.to_string_lossy());

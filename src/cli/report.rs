@@ -25,6 +25,7 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
     let recording = Recording::open(&arguments.recording)?;
     let page = arguments.output.unwrap_or_else(|| arguments.recording.with_extension("html"));
     output::spare(&arguments.recording, &page)?;
+    recording.verify()?;
     let overview = Overview::of(&recording)?;
     output::write(
         &page,

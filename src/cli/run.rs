@@ -1,6 +1,9 @@
 //! `spikelocal run`.
 
 use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use serde_json::json;
 
@@ -8,7 +11,7 @@ use super::common::{self, Bar, Outcome, Overrides, merged};
 use super::info;
 use crate::analysis::overview::Overview;
 use crate::files::output::{self, Existing};
-use crate::words::{columns, counted, duration, rounded};
+use crate::words::{columns, counted, duration, rounded, shell_word};
 use crate::{Error, Recording, Result, RunOptions, report};
 
 #[derive(clap::Args)]
@@ -29,19 +32,66 @@ pub struct Arguments {
     /// Replace files that exist
     #[arg(long)]
     force: bool,
+    /// Go on from the recording's last checkpoint, or extend a finished run
+    #[arg(long)]
+    resume: bool,
+    /// Seconds between checkpoints [default: from 2, doubling to 60]
+    #[arg(long, value_name = "SECONDS", value_parser = common::positive)]
+    checkpoint: Option<f64>,
+    /// Start from the trained network of an earlier run
+    #[arg(long, value_name = "FILE.h5")]
+    from: Option<PathBuf>,
+    /// Run with every rule switched off, and record all spikes
+    #[arg(long)]
+    no_learning: bool,
 }
 
-pub fn execute(arguments: Arguments) -> Result<Outcome> {
+/// The first Ctrl-C or SIGTERM asks the run to stop, and the next ends the program.
+fn stop_on_signals(stop: &Arc<AtomicBool>) {
+    let stop = Arc::clone(stop);
+    // Without a handler, a signal ends the program at once, and the last checkpoint stands.
+    let _ = ctrlc::set_handler(move || {
+        if stop.swap(true, Ordering::Relaxed) {
+            std::process::exit(2);
+        }
+    });
+}
+
+/// This command again, to resume.
+fn resuming_command() -> String {
+    let words = std::env::args_os()
+        .map(|word| word.to_string_lossy().into_owned())
+        .filter(|word| word != "--force" && word != "--resume");
+    words.map(|word| shell_word(&word) + " ").collect::<String>() + "--resume"
+}
+
+pub fn execute(mut arguments: Arguments) -> Result<Outcome> {
+    arguments.overrides.set.extend(arguments.from.map(|from| common::path_setting("start", &from)).transpose()?);
+    arguments.overrides.set.extend(arguments.no_learning.then(|| "run.learning=false".into()));
     let model = arguments.overrides.load(&arguments.model)?;
     let path = arguments.output.unwrap_or_else(|| format!("recordings/{}.h5", model.name).into());
-    let (page, existing) =
-        (arguments.report.then(|| path.with_extension("html")), Existing::from_force(arguments.force));
+    let (page, existing) = (
+        arguments.report.then(|| path.with_extension("html")),
+        Existing::from_force(arguments.force || arguments.resume),
+    );
     if page.as_ref() == Some(&path) {
         return Err(Error::file(&path, "the recording and its page cannot have the same name"));
     }
-    [&path].into_iter().chain(&page).try_for_each(|file| existing.check(file))?;
-    let options = RunOptions { threads: arguments.threads, force: arguments.force };
-    let summary = crate::run::run_watched(&model, &path, &options, &Bar::new())?;
+    page.iter().try_for_each(|file| existing.check(file))?;
+    let Arguments { threads, force, resume, .. } = arguments;
+    let options = RunOptions {
+        threads,
+        force,
+        resume,
+        checkpoint: arguments.checkpoint.map(Duration::from_secs_f64),
+        ..RunOptions::default()
+    };
+    stop_on_signals(&options.stop);
+    let summary = crate::run::run_watched(&model, &path, &options, &Bar::new()).map_err(|error| match error {
+        Error::Stopped(place) => Error::Stopped(format!("{place}. To go on:\n  {}", resuming_command())),
+        other => other,
+    })?;
+    options.stop.store(true, Ordering::Relaxed);
     let recording = Recording::open(&path)?;
     let overview = crate::run::on_threads(options.threads, || Overview::of(&recording))?;
     let length = if summary.trials > 0 { counted(summary.trials, "trial") } else { duration(overview.duration_ms) };
@@ -49,6 +99,9 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
     let spikes =
         if model.populations.iter().any(|p| p.lif().is_some()) { format!(" and {spikes}") } else { String::new() };
     let mut text = format!("{}: {length}{spikes} in {seconds} s.\n{}\n", model.name, model.verdict().sentence());
+    text.extend(
+        summary.resumed_at.map(|time| format!("Resumed at {:.1}% of the run.\n", 100.0 * time / overview.duration_ms)),
+    );
     if summary.trials == 0 {
         text += &columns(&overview.population_table(), 2);
     }

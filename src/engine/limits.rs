@@ -53,6 +53,15 @@ impl Allowance {
         Self { left: burst(size), at: 0.0, capacity: burst(size), per_ms: size as f64 * max_rate / 1000.0 }
     }
 
+    /// Where it stands, for [`Self::seek`].
+    pub fn position(&self) -> [f64; 2] {
+        [self.left, self.at]
+    }
+
+    pub fn seek(&mut self, position: [f64; 2]) {
+        [self.left, self.at] = position;
+    }
+
     /// Whether a spike at `time` is within the limit.
     #[inline]
     pub fn spend(&mut self, time: f64) -> bool {

@@ -6,6 +6,7 @@ mod dense;
 mod limits;
 mod membrane;
 mod queue;
+mod saved;
 mod soma;
 mod sources;
 mod sweep;
@@ -14,6 +15,7 @@ pub mod tests;
 mod windowed;
 
 pub use activity::Activity;
+pub use saved::{Restored, Saved};
 
 use crate::matrix::Matrix;
 use crate::model::{EngineKind, Model, Trials};
@@ -62,6 +64,12 @@ pub trait Engine: Send {
 
     /// The thresholds of one population and, in a continuous run, its membranes.
     fn neurons(&self, population: usize) -> Vec<Variable>;
+
+    /// Adds all that it needs to go on, other than its weights and thresholds.
+    fn save(&self, saved: &mut Saved);
+
+    /// Takes that up again, in an engine that has just been made with those weights and thresholds.
+    fn restore(&mut self, saved: &Saved) -> Restored;
 }
 
 pub trait TrialEngine: Engine {

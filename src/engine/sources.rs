@@ -1,5 +1,6 @@
 //! Populations whose spikes do not depend on the network: files and Poisson processes.
 
+use super::{Restored, Saved};
 use crate::model::{Model, Rate};
 use crate::network::{Cells, Values};
 use crate::rule::Program;
@@ -88,18 +89,25 @@ impl<'a> Source<'a> {
         self.look_ahead(now);
         Ok(())
     }
+}
 
-    /// Where it stands, for [`Self::seek`].
-    pub fn position(&self) -> [f64; 2] {
-        [self.cursor as f64, self.next]
-    }
+pub fn save(sources: &[Option<Source>], saved: &mut Saved) {
+    saved.put(
+        "sources",
+        sources
+            .iter()
+            .flat_map(|source| source.as_ref().map_or([0.0; 2], |source| [source.cursor as f64, source.next])),
+    );
+}
 
-    pub fn seek(&mut self, [cursor, next]: [f64; 2]) {
-        (self.cursor, self.next) = (cursor as u64, next);
-        if let Origin::File(_) = self.origin {
-            self.look_ahead(next);
+pub fn restore(sources: &mut [Option<Source>], saved: &Saved) -> Restored {
+    saved.each("sources", sources, |source, [cursor, next]| {
+        let Some(source) = source else { return };
+        (source.cursor, source.next) = (cursor as u64, next);
+        if let Origin::File(_) = source.origin {
+            source.look_ahead(next);
         }
-    }
+    })
 }
 
 fn running_sums(rates: &Values, size: usize) -> Vec<f64> {

@@ -44,6 +44,17 @@ pub fn read(path: &Path) -> Result<Matrix> {
     .in_file(path)
 }
 
+/// The width and the height, from the header alone.
+pub fn size(path: &Path) -> Option<(u32, u32)> {
+    ImageReader::open(path).ok()?.with_guessed_format().ok()?.into_dimensions().ok()
+}
+
+/// The decoder fills the missing part of a JPEG with grey, and says nothing.
+fn is_cut_jpeg(bytes: &[u8]) -> bool {
+    let last = |marker: u8| bytes.windows(2).rposition(|pair| pair == [0xff, marker]);
+    bytes.starts_with(&[0xff, 0xd8]) && last(0xd9) < last(0xda)
+}
+
 pub fn decode(bytes: &[u8]) -> Result<Matrix, String> {
     let unreadable = |cause: image::ImageError| format!("the image cannot be read: {cause}");
     let mut reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(|cause| cause.to_string())?;
@@ -53,6 +64,10 @@ pub fn decode(bytes: &[u8]) -> Result<Matrix, String> {
     if u64::from(width) * u64::from(height) > MAX_PIXELS {
         return Err(format!("{width} × {height} pixels is past the limit of {} megapixels", MAX_PIXELS / 1_000_000));
     }
+    if is_cut_jpeg(bytes) {
+        return Err("the image cannot be read: its end is missing".into());
+    }
+    crate::memory::check("the image", decoder.total_bytes() as f64 + 8.0 * f64::from(width) * f64::from(height))?;
     let orientation = decoder.orientation().map_err(unreadable)?;
     let mut image = DynamicImage::from_decoder(decoder).map_err(unreadable)?;
     image.apply_orientation(orientation);

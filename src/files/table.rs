@@ -21,7 +21,7 @@ pub struct Heading {
 }
 
 impl Heading {
-    fn new(cell: &str) -> Self {
+    pub fn new(cell: &str) -> Self {
         let cell = cell.to_lowercase();
         let (name, unit) = cell.split_once(['(', '[', '/']).map_or((&cell[..], None), |(a, b)| (a, Some(b)));
         let words: Vec<&str> = name.split(|c: char| !c.is_alphanumeric()).filter(|w| !w.is_empty()).collect();
@@ -60,12 +60,18 @@ pub struct Table {
 pub struct Row<'a> {
     table: &'a Table,
     line: usize,
+    cells: &'a [String],
     pub values: &'a [f64],
 }
 
 impl Row<'_> {
     pub fn error(&self, cause: impl std::fmt::Display) -> Error {
         self.table.error(self.line, cause)
+    }
+
+    /// The text in any column of the table.
+    pub fn text(&self, column: usize) -> &str {
+        self.cells.get(column).map_or("", String::as_str)
     }
 
     /// Value `column` as a time in ms, where one of its units is `scale` ms.
@@ -166,7 +172,9 @@ impl Table {
         }
         let first = head.iter().find(|(_, line)| {
             let numbers = is_data(line, separator, &mut cells);
-            numbers > 0 && numbers * 2 >= cells.iter().filter(|cell| !cell.is_empty()).count()
+            // pandas heads the column of its index with nothing, and may head the others with numbers.
+            let is_header = cells.len() > 2 && cells[0].is_empty() && cells[1] == "0" && cells[2] == "1";
+            !is_header && numbers > 0 && numbers * 2 >= cells.iter().filter(|cell| !cell.is_empty()).count()
         });
         let skip = first.map_or(last_index + 1, |&(index, _)| index);
         let mut width = if first.is_some() { cells.len() } else { 0 };
@@ -182,6 +190,11 @@ impl Table {
             }
         }
         Ok(Self { path: path.into(), text, separator, headings, skip, width })
+    }
+
+    /// An error about the table as a whole.
+    pub fn fault(&self, cause: impl std::fmt::Display) -> Error {
+        Error::file(&self.path, cause)
     }
 
     fn error(&self, line: usize, cause: impl std::fmt::Display) -> Error {
@@ -244,7 +257,7 @@ impl Table {
                 })?;
                 marks.note(cell, line_number);
             }
-            visit(Row { table: self, line: line_number, values: &values })?;
+            visit(Row { table: self, line: line_number, cells: &cells, values: &values })?;
         }
         marks.doubt(self.separator).map_or(Ok(()), |(line, cause)| Err(self.error(line, cause)))
     }

@@ -69,13 +69,15 @@ pub struct Input {
     pub whitening: Whitening,
     pub dewhiten: f64,
     pub order: Order,
+    /// Whether a stack of images has its count last, if the user has said.
+    pub count_last: Option<bool>,
     /// In a continuous run, for how many ms each sample is held.
     pub hold: Option<f64>,
 }
 
 const NOISE_KEYS: [&str; 3] = ["channels", "smoothing", "amplitude"];
 const SOURCE_KEYS: [&str; 4] = ["dimension", "sources", "distribution", "spectrum"];
-const KEYS: [&str; 8] = ["data", "patch", "samples", "components", "whitening", "dewhiten", "order", "hold"];
+const KEYS: [&str; 9] = ["data", "stack", "patch", "samples", "components", "whitening", "dewhiten", "order", "hold"];
 const WHITENINGS: [(&str, Whitening); 5] = [
     ("pca", Whitening::Pca),
     ("zca", Whitening::Zca),
@@ -113,6 +115,7 @@ pub(super) fn read(table: &Section, folder: &Path, schedule: Schedule) -> Read<I
         components: table.maybe("components", Entry::count)?,
         whitening: table.maybe("whitening", |entry| entry.choice(&WHITENINGS))?.unwrap_or(Whitening::Pca),
         dewhiten: table.maybe("dewhiten", Entry::fraction)?.unwrap_or(0.0),
+        count_last: table.maybe("stack", |entry| entry.choice(&[("first", false), ("last", true)]))?,
         order: table.maybe("order", |entry| entry.choice(&orders))?.unwrap_or(order),
         hold,
     })

@@ -9,6 +9,7 @@ mod projection;
 mod read;
 mod record;
 mod section;
+mod settings;
 mod signal;
 mod spread;
 mod verdict;
@@ -26,7 +27,7 @@ pub use verdict::{RuleVerdict, Site};
 
 use crate::error::{closest, quoted};
 use crate::files::text;
-use crate::rule::{End, Locality, Rule, Scope};
+use crate::rule::{End, Locality, Rule, Scope, Unary};
 use crate::source::{Source, Span};
 use crate::{Error, Result};
 
@@ -43,6 +44,8 @@ pub struct Model {
     pub(crate) folder: PathBuf,
     pub(crate) promise: Option<(Locality, Span)>,
     pub(crate) seed: u64,
+    /// The recording whose trained network the run starts from.
+    pub(crate) start: Option<PathBuf>,
     pub(crate) parameters: Vec<(String, f64)>,
     pub(crate) input: Option<Input>,
     pub(crate) schedule: Schedule,
@@ -158,7 +161,7 @@ impl Model {
         let mut frozen = self.clone();
         frozen.populations.iter_mut().for_each(|population| population.rule = Rule::default());
         for projection in &mut frozen.projections {
-            (projection.rule, projection.own) = (Rule::default(), Vec::new());
+            (projection.rule, projection.own, projection.precision.traces) = (Rule::default(), Vec::new(), None);
         }
         frozen
     }
@@ -179,8 +182,11 @@ impl Model {
         let mut files: Vec<&Path> =
             data.filter_map(|data| if let Data::Path(path) = data { Some(&**path) } else { None }).collect();
         files.extend(
-            self.populations.iter().filter_map(|p| if let Kind::Spikes(path) = &p.kind { Some(&**path) } else { None }),
+            self.populations
+                .iter()
+                .filter_map(|p| if let Kind::Spikes(path, _) = &p.kind { Some(&**path) } else { None }),
         );
+        files.extend(self.start.as_deref());
         files.extend(
             self.signals.iter().filter_map(|s| if let Events::File(path) = &s.events { Some(&**path) } else { None }),
         );
@@ -241,6 +247,31 @@ impl Model {
         taus.sort_by(f64::total_cmp);
         taus.dedup();
         taus
+    }
+
+    /// The projections by which the input reaches [`Self::receiver`], each with the sign of its effect.
+    pub(crate) fn pathways(&self) -> Vec<(usize, f64)> {
+        if let Some(projection) = self.feedforward() {
+            return vec![(projection, 1.0)];
+        }
+        let pathway = |(index, spec): (usize, &Projection)| {
+            let (Some(Rate::OfInput(rate)), Wiring::AllToAll) =
+                (self.populations[spec.from.population()?].rate(), &spec.wiring)
+            else {
+                return None;
+            };
+            let rise = rate.value(&|_| Some(1.0))? - rate.value(&|_| Some(-1.0))?;
+            Some((index, spec.sign() * Unary::Sign.apply(rise)))
+        };
+        let mut all: Vec<_> = self.projections.iter().enumerate().filter_map(pathway).collect();
+        let first = all.first().map(|&(index, _)| self.projections[index].to);
+        all.retain(|&(index, _)| Some(self.projections[index].to) == first);
+        all
+    }
+
+    /// The population that codes the analog input.
+    pub(crate) fn receiver(&self) -> Option<usize> {
+        self.pathways().first().map(|&(projection, _)| self.projections[projection].to)
     }
 
     /// The first projection of the analog input onto every neuron of a population: its weights are

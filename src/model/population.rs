@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::section::{Entry, Read, Section};
 use super::{EngineKind, Model, Spread};
+use crate::files::spikes::Hints;
+use crate::files::table::milliseconds;
 use crate::rule::{End, Expr, Handler, Node, Rule, Var, parse_rate};
 use crate::source::{Fault, Span};
 
@@ -23,7 +25,7 @@ pub struct Population {
 pub enum Kind {
     Lif(Box<Lif>),
     /// Spikes replayed from a file.
-    Spikes(PathBuf),
+    Spikes(PathBuf, Hints),
     Poisson(Rate),
     Lca(Lca),
 }
@@ -100,7 +102,7 @@ const KINDS: [(&str, (&[&str], Reader)); 4] = [
             lif,
         ),
     ),
-    ("spikes", (&["file"], |table, _, _, folder| Ok(Kind::Spikes(table.require("file")?.path(folder)?)))),
+    ("spikes", (&["file", "time_unit", "first_id"], spikes)),
     ("poisson", (&["rate"], poisson)),
     ("lca", (&["tau", "threshold", "step"], lca)),
 ];
@@ -155,6 +157,18 @@ fn lif(table: &Section, size: usize, model: &Model, _: &Path) -> Read<Kind> {
         drive: spread("drive")?.unwrap_or_else(zero),
         u: spread("u")?.or_else(|| model.schedule.trials().is_none().then(zero)),
     })))
+}
+
+fn spikes(table: &Section, size: usize, model: &Model, folder: &Path) -> Read<Kind> {
+    let hints = Hints {
+        time_unit: table.maybe("time_unit", |entry| {
+            milliseconds(entry.text()?).ok_or_else(|| entry.must_be("\"s\", \"ms\" or \"us\""))
+        })?,
+        trial: model.schedule.trials().map(|trials| trials.trial),
+        first_id: table.maybe("first_id", |entry| entry.whole(0, u32::MAX.into()))?.unwrap_or(0) as u32,
+        size: Some(size),
+    };
+    Ok(Kind::Spikes(table.require("file")?.path(folder)?, hints))
 }
 
 fn noise(entry: &Entry) -> Read<(f64, f64)> {

@@ -9,8 +9,8 @@ use super::{EngineKind, Model, Record, Schedule, Signal, Trials, input, populati
 use crate::rule::{self, Handler, Locality, Rule, Scope};
 use crate::source::{Fault, Source};
 
-const KEYS: [&str; 9] =
-    ["locality", "seed", "parameters", "input", "run", "record", "populations", "signals", "projections"];
+const KEYS: [&str; 10] =
+    ["locality", "seed", "start", "parameters", "input", "run", "record", "populations", "signals", "projections"];
 
 pub fn syntax_fault(cause: &TomlError) -> Fault {
     Fault::new(cause.span().unwrap_or(0..0), "the model is not valid TOML").label(cause.message())
@@ -36,6 +36,7 @@ pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
         folder: folder.into(),
         promise: root.maybe("locality", |entry| Ok((entry.choice(&classes)?, entry.span.clone())))?,
         seed: root.maybe("seed", |entry| entry.whole(0, i64::MAX as u64))?.unwrap_or(0),
+        start: root.maybe("start", |entry| entry.path(folder))?,
         parameters: Vec::new(),
         input: root.maybe("input", |entry| input::read(&entry.section()?, folder, schedule))?,
         schedule,
@@ -77,11 +78,17 @@ pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
         model.projections.push(projection);
     }
     population::check_lca(&model)?;
-    Ok(model)
+    if run.maybe("learning", Entry::boolean)?.unwrap_or(true) {
+        return Ok(model);
+    }
+    // With nothing learned, the spikes are all that a run is for.
+    let says_which = root.maybe("record", |entry| Ok(entry.section()?.get("spikes")))?.flatten().is_some();
+    model.record.all_spikes |= !says_which;
+    Ok(model.frozen())
 }
 
 fn schedule(run: &Section) -> Read<Schedule> {
-    run.allow(&["duration", "trial", "batch", "batches", "engine", "max_rate"])?;
+    run.allow(&["duration", "trial", "batch", "batches", "engine", "max_rate", "learning"])?;
     if let Some(duration) = run.maybe("duration", Entry::positive)? {
         run.refuse(&["trial", "batch", "batches"], "a run with a `duration` is continuous and has no trials")?;
         return Ok(Schedule::Continuous { duration });

@@ -87,7 +87,7 @@ fn cells(model: &Model, population: &Population, inputs: usize) -> Result<Cells>
     let draw = |key: &str, spread: &Spread| Values::draw(spread, population.size, stream(key));
     let time = |key: &str, spread: &Spread| Values::draw_time(spread, population.size, stream(key));
     let lif = match &population.kind {
-        Kind::Spikes(path) => return files::spikes::read(path, Some(population.size)).map(Cells::Spikes),
+        Kind::Spikes(path, hints) => return files::spikes::read(path, hints).map(Cells::Spikes),
         Kind::Lca(_) => return Ok(Cells::Plain),
         Kind::Poisson(Rate::OfInput(_)) if population.size != inputs => {
             return fault(format!("`size` must be {inputs}: each neuron follows one channel of the input"));

@@ -98,18 +98,29 @@ impl Synapses {
             let w = weight.get(slot);
             return Err(fault(format!("the synapse {pre} → {post} starts at {w}, outside its bounds [{low}, {high}]")));
         }
-        if let Some(levels) = projection.precision.weights {
-            weight = Values::Each((0..layout.slots()).map(|slot| levels.round(weight.get(slot), 0.5)).collect());
-        }
-        if layout.synapses() < layout.slots() && weight != Values::Same(0.0) {
-            let mut values = weight.to_vec(layout.slots());
-            values.iter_mut().step_by(sources + 1).for_each(|diagonal| *diagonal = 0.0);
-            weight = Values::Each(values);
-        }
         let drawn =
             || projection.delay.as_ref().map(|spread| Values::draw_time(spread, layout.slots(), stream("delay")));
         let delay = delays.map(Values::Each).or_else(drawn).unwrap_or(Values::Same(0.0));
-        Ok(Self { layout, weight, delay })
+        let mut synapses = Self { layout, weight, delay };
+        synapses.fit_weights(projection);
+        Ok(synapses)
+    }
+
+    /// Brings the weights within the bounds and onto the levels, and clears the slots that are no synapse.
+    pub fn fit_weights(&mut self, projection: &Projection) {
+        let fit = |weight: f64| {
+            let weight = weight.clamp(projection.bounds.0, projection.bounds.1);
+            projection.precision.weights.map_or(weight, |levels| levels.round(weight, 0.5))
+        };
+        match &mut self.weight {
+            Values::Same(weight) => *weight = fit(*weight),
+            Values::Each(weights) => weights.iter_mut().for_each(|weight| *weight = fit(*weight)),
+        }
+        if self.layout.synapses() < self.layout.slots() && self.weight != Values::Same(0.0) {
+            let mut values = self.weight.to_vec(self.layout.slots());
+            values.iter_mut().step_by(self.layout.sources + 1).for_each(|diagonal| *diagonal = 0.0);
+            self.weight = Values::Each(values);
+        }
     }
 }
 
@@ -128,12 +139,14 @@ fn unit_norm(layout: &Layout, stream: random::Stream) -> Values {
 
 /// The weights by slot, from a file with a `[post, pre]` matrix.
 pub fn weights_from_matrix(path: &std::path::Path, layout: &Layout) -> Result<Vec<f64>> {
-    let matrix = array::read_matrix(path)?;
-    if (matrix.rows, matrix.columns) != (layout.targets, layout.sources) {
-        let (has, needs) = ([matrix.rows, matrix.columns], [layout.targets, layout.sources]);
-        return Err(Error::file(path, format!("the weights have the shape {has:?}, and [post, pre] is {needs:?}")));
+    let (matrix, needs) = (array::read::<f64>(path)?, [layout.targets, layout.sources]);
+    if matrix.shape != needs {
+        return Err(Error::file(
+            path,
+            format!("the weights have the shape {:?}, and [post, pre] is {needs:?}", matrix.shape),
+        ));
     }
     let mut weights = vec![0.0; layout.slots()];
-    layout.for_each(|slot, pre, post| weights[slot] = f64::from(matrix.at(post, pre)));
+    layout.for_each(|slot, pre, post| weights[slot] = matrix.values[post * layout.sources + pre]);
     Ok(weights)
 }

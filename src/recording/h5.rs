@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use hdf5::types::{FixedAscii, FixedUnicode, TypeDescriptor, VarLenAscii, VarLenUnicode};
-use hdf5::{Container, Dataset, Group, H5Type, Location, Result};
+use hdf5::{Container, Dataset, Group, H5Type, Location, LocationType, Result};
 
 use crate::error::InFile;
 use crate::matrix::Matrix;
@@ -111,7 +111,30 @@ pub fn dataset(group: &Group, path: &str) -> Result<Dataset> {
         .map_err(|_| format!("{}/{path} is missing or damaged", group.name().trim_end_matches('/')).into())
 }
 
-fn unreadable(dataset: &Dataset, cause: &hdf5::Error) -> hdf5::Error {
+/// Calls `visit` with every dataset and its path. A group is entered once, however many links it has.
+pub fn each_dataset(root: &Group, visit: &mut dyn FnMut(&str, &Dataset) -> Result<()>) -> Result<()> {
+    let (mut waiting, mut seen) = (vec![String::new()], std::collections::HashSet::new());
+    while let Some(folder) = waiting.pop() {
+        let group = root.group(&format!("/{folder}"))?;
+        if !seen.insert(format!("{:?}", group.loc_info()?.token)) {
+            continue;
+        }
+        for name in group.member_names()? {
+            let path = format!("{folder}{name}");
+            match group.loc_type_by_name(&name) {
+                Ok(LocationType::Group) => waiting.push(path + "/"),
+                Ok(LocationType::Dataset) => visit(&path, &dataset(root, &path)?)?,
+                Err(cause) if cause.to_string().contains("checksum") => {
+                    return Err(format!("/{path} is damaged: it fails its checksum").into());
+                }
+                _ => {}
+            }
+        }
+    }
+    Ok(())
+}
+
+pub fn unreadable(dataset: &Dataset, cause: &hdf5::Error) -> hdf5::Error {
     match cause.to_string() {
         text if text.contains("checksum") => format!("{} is damaged: it fails its checksum", dataset.name()).into(),
         text => format!("{} cannot be read ({text})", dataset.name()).into(),
@@ -155,8 +178,11 @@ pub struct Column<T> {
 }
 
 impl<T: H5Type> Column<T> {
-    /// `compressed` is not for `/spikes`: libsonata cannot read it.
-    pub fn create(group: &Group, name: &str, chunk: usize, compressed: bool) -> Result<Self> {
+    /// Opens the list, or makes it. `compressed` is not for `/spikes`: libsonata cannot read it.
+    pub fn open(group: &Group, name: &str, chunk: usize, compressed: bool) -> Result<Self> {
+        if group.link_exists(name) {
+            return Ok(Self { dataset: group.dataset(name)?, waiting: Vec::new(), chunk });
+        }
         let mut builder = group.new_dataset::<T>().obj_track_times(false).chunk(chunk);
         if compressed && hdf5::filters::deflate_available() {
             builder = builder.shuffle().deflate(1);

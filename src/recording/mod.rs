@@ -1,11 +1,16 @@
 //! The HDF5 file that holds a run. `docs/recording.md` gives its layout.
 
+mod draft;
+mod ending;
 pub mod h5;
 mod read;
 mod spike_log;
+mod verify;
 mod wiring;
 mod write;
 
+pub use draft::Draft;
+pub use ending::{AVERAGES, Ending};
 pub use read::Recording;
 pub use write::{Snapshot, Writer};
 

@@ -90,7 +90,28 @@ impl Recording {
 
     /// The time that the run has reached, in ms.
     pub(crate) fn time(&self) -> Result<f64> {
-        self.read(|file| h5::get(&*file.group("final")?, "time"))
+        let time =
+            self.read(|file| h5::get(&*file.group("final").map_err(|_| "/final is missing or damaged")?, "time"))?;
+        if time > 0.0 && time <= self.model.schedule.duration() {
+            Ok(time)
+        } else {
+            Err(Error::file(&self.path, format!("/final is at {time} ms, outside the run")))
+        }
+    }
+
+    /// The last weights from the analog input, `[neuron, channel]`. Where the input arrives as
+    /// spikes, each projection counts by how its rate rises with the input: ON less OFF.
+    pub(crate) fn input_weights(&self) -> Result<Option<Matrix>> {
+        let mut total = None::<Matrix>;
+        for (projection, gain) in self.model.pathways() {
+            let weights = self.weight_matrix(projection)?;
+            crate::vector::add_scaled(
+                &mut total.get_or_insert_with(|| Matrix::zeros(weights.rows, weights.columns)).values,
+                gain as f32,
+                &weights.values,
+            );
+        }
+        Ok(total)
     }
 
     pub(crate) fn layout(&self, projection: usize) -> Result<Layout> {
@@ -220,7 +241,10 @@ impl Recording {
             for name in kept.member_names()? {
                 let (group, index) =
                     (kept.group(&name)?, name.parse().map_err(|_| format!("/kept/{name} is no period"))?);
-                periods.push(Period { index, start: h5::get(&group, "start")?, stop: h5::get(&group, "stop")? });
+                // A checkpoint can fall within a stretch, which then has no end yet.
+                if group.link_exists("after") {
+                    periods.push(Period { index, start: h5::get(&group, "start")?, stop: h5::get(&group, "stop")? });
+                }
             }
             periods.sort_by_key(|period| period.index);
             Ok(periods)
@@ -257,8 +281,13 @@ impl Recording {
     }
 
     pub(crate) fn curves(&self) -> Result<Curves> {
+        self.lists("curves")
+    }
+
+    /// All the lists of numbers in a group, by name.
+    pub(crate) fn lists(&self, group: &str) -> Result<Curves> {
         self.read(|file| {
-            let group = file.group("curves")?;
+            let group = file.group(group).map_err(|_| format!("/{group} is missing or damaged"))?;
             group
                 .member_names()?
                 .into_iter()

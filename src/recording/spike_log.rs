@@ -31,19 +31,21 @@ pub struct SpikeLog {
 }
 
 impl SpikeLog {
-    pub fn create(root: &Group, model: &Model) -> Result<Self> {
+    pub fn open(root: &Group, model: &Model) -> Result<Self> {
         let mut populations = Vec::new();
         for population in &model.populations {
             let group = h5::group(root, &format!("spikes/{}", population.name))?;
             h5::set(&group, "sorting", Sorting::ByTime)?;
-            let times = Column::create(&group, "timestamps", 4096, false)?;
-            h5::set_text(&times.dataset, "units", "ms")?;
-            populations.push((times, Column::create(&group, "node_ids", 4096, false)?));
+            let times = Column::open(&group, "timestamps", 4096, false)?;
+            if times.dataset.attr("units").is_err() {
+                h5::set_text(&times.dataset, "units", "ms")?;
+            }
+            populations.push((times, Column::open(&group, "node_ids", 4096, false)?));
         }
         let ties = h5::group(root, "ties")?;
         Ok(Self {
             populations,
-            ties: (Column::create(&ties, "time", 4096, true)?, Column::create(&ties, "population", 4096, true)?),
+            ties: (Column::open(&ties, "time", 4096, true)?, Column::open(&ties, "population", 4096, true)?),
             has_membrane: model.populations.iter().map(|population| population.lif().is_some()).collect(),
             instant: (0.0, Vec::new()),
             fault: Ok(()),

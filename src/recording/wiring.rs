@@ -46,7 +46,7 @@ pub fn write(root: &Group, model: &Model, network: &Network) -> Result<()> {
         }
         let chunk = layout.slots().clamp(1, 1 << 16);
         let (mut sources, mut targets) =
-            (Column::create(&group, "pre", chunk, true)?, Column::create(&group, "post", chunk, true)?);
+            (Column::open(&group, "pre", chunk, true)?, Column::open(&group, "post", chunk, true)?);
         let mut written = Ok(());
         layout.for_each(|_, pre, post| {
             if written.is_ok() {

@@ -1,12 +1,13 @@
 //! Writes a recording as the run goes.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use hdf5::{File, Group};
 
+use super::draft::Draft;
 use super::h5::{self, Column};
 use super::spike_log::SpikeLog;
-use super::{Curves, FORMAT_VERSION, Period, wiring};
+use super::{Ending, FORMAT_VERSION, Period, wiring};
 use crate::Result;
 use crate::engine::Sink;
 use crate::matrix::Matrix;
@@ -18,10 +19,10 @@ use crate::stimulus::{Encoding, Stimulus};
 /// The variables of each population and projection that can change, by its name.
 pub type Snapshot<'a> = Vec<(&'a str, Vec<Variable>)>;
 
-pub struct Writer {
+pub struct Writer<'a> {
+    draft: &'a Draft,
+    model: &'a Model,
     file: File,
-    /// The name by which the user knows the file.
-    name: PathBuf,
     spikes: SpikeLog,
     trials: Option<TrialTable>,
     /// The period that was kept last.
@@ -37,41 +38,55 @@ struct TrialTable {
     sample: Option<Column<u64>>,
 }
 
-fn failure(name: &Path, cause: &hdf5::Error) -> crate::Error {
-    crate::Error::file(name, format!("cannot write the recording: {cause}"))
+/// In the format of HDF5 1.10, whose own structures carry checksums too.
+fn open(path: &Path) -> hdf5::Result<File> {
+    let mut options = File::with_options();
+    options.with_fcpl(|list| list.obj_track_times(false)).with_fapl(|list| list.libver_v110());
+    if path.exists() { options.open_rw(path) } else { options.create_excl(path) }
 }
 
-impl Writer {
-    /// Starts the recording that will be called `name` in the file `scratch`.
-    pub fn create(scratch: &Path, name: &Path, model: &Model) -> Result<Self> {
+impl<'a> Writer<'a> {
+    /// Starts a recording of data with this fingerprint.
+    pub fn create(draft: &'a Draft, model: &'a Model, fingerprint: u64) -> Result<Self> {
         let create = || {
-            let file = File::with_options().with_fcpl(|list| list.obj_track_times(false)).create(scratch)?;
+            let file = open(&draft.stream)?;
             h5::set(&file, "format_version", FORMAT_VERSION)?;
             h5::set_text(&file, "version", env!("CARGO_PKG_VERSION"))?;
             h5::set(&file, "seed", model.seed)?;
-            h5::set_text(&*h5::write_text(&file, "model", &model.source.text)?, "name", &model.name)?;
+            h5::set(&file, "data_checksum", fingerprint)?;
             h5::group(&file, "kept")?;
-            let trials =
-                model.schedule.trials().map(|_| TrialTable::create(&file, model.input.is_some())).transpose()?;
-            Ok(Self { spikes: SpikeLog::create(&file, model)?, file, name: name.into(), trials, last_kept: None })
+            write_model(&file, model)?;
+            Self::over(file, draft, model, None)
         };
-        create().map_err(|cause| failure(name, &cause))
+        create().map_err(|cause| draft.failure(cause))
+    }
+
+    /// Goes on with the recording that is there.
+    pub fn resume(draft: &'a Draft, model: &'a Model, last_kept: Option<Period>) -> Result<Self> {
+        std::fs::copy(&draft.target, &draft.stream).map_err(|cause| draft.failure(cause))?;
+        let resume = || {
+            let file = open(&draft.stream)?;
+            Ending::remove(&file, model)?;
+            file.unlink("model")?;
+            write_model(&file, model)?;
+            Self::over(file, draft, model, last_kept)
+        };
+        resume().map_err(|cause| draft.failure(cause))
+    }
+
+    fn over(file: File, draft: &'a Draft, model: &'a Model, last_kept: Option<Period>) -> hdf5::Result<Self> {
+        let trials = model.schedule.trials().map(|_| TrialTable::open(&file, model.input.is_some())).transpose()?;
+        Ok(Self { spikes: SpikeLog::open(&file, model)?, draft, model, file, trials, last_kept })
     }
 
     /// Does `write`, and names the file if that fails.
     fn with(&mut self, write: impl FnOnce(&mut Self) -> hdf5::Result<()>) -> Result<()> {
-        write(self).map_err(|cause| failure(&self.name, &cause))
+        write(self).map_err(|cause| self.draft.failure(cause))
     }
 
     /// Writes what is fixed for the whole run.
-    pub fn describe(
-        &mut self,
-        model: &Model,
-        network: &Network,
-        encoding: Option<&Encoding>,
-        engine: EngineKind,
-    ) -> Result<()> {
-        self.with(|Self { file, .. }| {
+    pub fn describe(&mut self, network: &Network, encoding: Option<&Encoding>, engine: EngineKind) -> Result<()> {
+        self.with(|Self { file, model, .. }| {
             h5::set_text(file, "engine", engine.name())?;
             wiring::write(file, model, network)?;
             for (projection, synapses) in model.projections.iter().zip(&network.projections) {
@@ -87,24 +102,6 @@ impl Writer {
     /// Writes a matrix at `path`, whose group exists.
     pub fn matrix(&mut self, path: &str, matrix: &Matrix) -> Result<()> {
         self.with(|writer| h5::write_matrix(&writer.file, path, matrix).map(drop))
-    }
-
-    /// Writes the `[sample, neuron]` potentials of each traced population.
-    pub fn membranes(&mut self, model: &Model, potentials: &[Matrix]) -> Result<()> {
-        let plan = &model.record.membranes;
-        self.with(|writer| {
-            for ((population, neurons), potentials) in plan.neurons.iter().zip(potentials) {
-                let group = h5::group(&writer.file, &format!("membranes/{}", model.populations[*population].name))?;
-                h5::write_list(&group, "neurons", &neurons.iter().map(|&neuron| neuron as u64).collect::<Vec<_>>())?;
-                h5::write_list(
-                    &group,
-                    "time",
-                    &(0..potentials.rows).map(|k| plan.start + k as f64 * plan.step).collect::<Vec<_>>(),
-                )?;
-                h5::write_matrix(&group, "u", potentials)?;
-            }
-            Ok(())
-        })
     }
 
     pub fn sink(&mut self) -> &mut dyn Sink {
@@ -132,18 +129,12 @@ impl Writer {
         })
     }
 
-    /// Links `path` to the state in which the last kept period ended, if that was at `time`.
-    fn share_state(&self, time: f64, part: &str, path: &str) -> hdf5::Result<bool> {
-        let Some(last) = self.last_kept.filter(|last| last.stop == time) else { return Ok(false) };
-        self.file.link_hard(&format!("{}/after{part}", last.path()), path).map(|()| true)
-    }
-
     /// Begins to keep `period`. `input` holds the samples that it shows, from position `first` on.
-    pub fn begin_kept<'a>(
+    pub fn begin_kept<'s>(
         &mut self,
         period: Period,
         input: Option<(u64, &Matrix)>,
-        before: impl FnOnce() -> Snapshot<'a>,
+        before: impl FnOnce() -> Snapshot<'s>,
     ) -> Result<()> {
         self.with(|writer| {
             let group = h5::group(&writer.file, &period.path())?;
@@ -152,10 +143,12 @@ impl Writer {
             if let Some((first, input)) = input {
                 h5::set(&*h5::write_matrix(&group, "input", input)?, "first", first)?;
             }
-            if writer.share_state(period.start, "", &format!("{}/before", period.path()))? {
-                return Ok(());
+            match writer.last_kept.filter(|last| last.stop == period.start) {
+                Some(last) => {
+                    writer.file.link_hard(&format!("{}/after", last.path()), &format!("{}/before", period.path()))
+                }
+                None => write_snapshot(&h5::group(&group, "before")?, &before()),
             }
-            write_snapshot(&h5::group(&group, "before")?, &before())
         })
     }
 
@@ -164,36 +157,45 @@ impl Writer {
         self.with(|writer| write_snapshot(&h5::group(&writer.file, &format!("{}/after", period.path()))?, after))
     }
 
-    /// Writes the state at `time`, how many spikes each population has fired, and the curves.
-    pub fn finish(mut self, time: f64, state: Snapshot, fired: &[(&str, u64)], curves: &Curves) -> Result<()> {
+    /// Closes the draft, with or without an ending.
+    fn close(mut self, ending: Option<&Ending>) -> Result<()> {
         self.with(|writer| {
             writer.spikes.flush()?;
             writer.trials.as_mut().map_or(Ok(()), TrialTable::flush)?;
-            let (file, last) = (&writer.file, h5::group(&writer.file, "final")?);
-            for part in state {
-                if !writer.share_state(time, &format!("/{}", part.0), &format!("final/{}", part.0))? {
-                    write_snapshot(&last, &vec![part])?;
-                }
-            }
-            h5::set(&last, "time", time)?;
-            for (population, count) in fired {
-                h5::set(&*file.group(&format!("spikes/{population}"))?, "fired", *count)?;
-            }
-            let group = h5::group(file, "curves")?;
-            curves.iter().try_for_each(|(name, values)| h5::write_list(&group, name, values).map(drop))?;
-            file.flush()
-        })
+            ending.map_or(Ok(()), |ending| ending.write(&writer.file, writer.model, writer.last_kept))?;
+            writer.file.flush()
+        })?;
+        drop((self.spikes, self.trials));
+        self.file.close().map_err(|cause| self.draft.failure(cause))
+    }
+
+    /// Makes all that has been written so far the recording, and goes on.
+    pub fn checkpoint(self, ending: &Ending) -> Result<Self> {
+        let (draft, model, last_kept) = (self.draft, self.model, self.last_kept);
+        self.close(None)?;
+        std::fs::copy(&draft.stream, &draft.copy).map_err(|cause| draft.failure(cause))?;
+        let reopen = |path| {
+            open(path).and_then(|file| Self::over(file, draft, model, last_kept)).map_err(|cause| draft.failure(cause))
+        };
+        reopen(&draft.copy)?.close(Some(ending))?;
+        draft.publish(&draft.copy).map_err(|cause| draft.failure(cause))?;
+        reopen(&draft.stream)
+    }
+
+    /// Closes the draft, which is then ready to be published.
+    pub fn finish(self, ending: &Ending) -> Result<()> {
+        self.close(Some(ending))
     }
 }
 
 impl TrialTable {
-    fn create(root: &Group, has_input: bool) -> hdf5::Result<Self> {
+    fn open(root: &Group, has_input: bool) -> hdf5::Result<Self> {
         let group = h5::group(root, "trials")?;
         Ok(Self {
-            index: Column::create(&group, "index", 1024, false)?,
-            start: Column::create(&group, "start", 1024, false)?,
-            stop: Column::create(&group, "stop", 1024, false)?,
-            sample: has_input.then(|| Column::create(&group, "sample", 1024, false)).transpose()?,
+            index: Column::open(&group, "index", 1024, false)?,
+            start: Column::open(&group, "start", 1024, false)?,
+            stop: Column::open(&group, "stop", 1024, false)?,
+            sample: has_input.then(|| Column::open(&group, "sample", 1024, false)).transpose()?,
         })
     }
 
@@ -205,7 +207,14 @@ impl TrialTable {
     }
 }
 
-fn write_snapshot(group: &Group, snapshot: &Snapshot) -> hdf5::Result<()> {
+/// HDF5 has no checksum for text, so the model carries its own.
+fn write_model(file: &File, model: &Model) -> hdf5::Result<()> {
+    let stored = h5::write_text(file, "model", &model.source.text)?;
+    h5::set_text(&stored, "name", &model.name)?;
+    h5::set(&stored, "checksum", xxhash_rust::xxh3::xxh3_64(model.source.text.as_bytes()))
+}
+
+pub(super) fn write_snapshot(group: &Group, snapshot: &Snapshot) -> hdf5::Result<()> {
     for (part, variables) in snapshot {
         let group = h5::group(group, part)?;
         for Variable { name, shape, numbers } in variables {

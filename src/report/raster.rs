@@ -39,8 +39,9 @@ impl Raster {
         if model.lca().is_some() {
             return Err(Error::file(&recording.path, "this model has codes, not spikes; they are in /kept/*/codes"));
         }
-        let trials = model.schedule.trials();
+        let (trials, last_kept) = (model.schedule.trials(), recording.kept()?.last().map(|period| period.stop));
         let usual = trials.map_or(0.0..end, |trials| {
+            let end = if model.record.all_spikes { end } else { last_kept.unwrap_or(end) };
             let last = (end / trials.trial).round() as u64;
             let recorded =
                 if model.record.all_spikes || model.record.every == Some(1) { last } else { trials.batch as u64 };

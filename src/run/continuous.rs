@@ -4,61 +4,106 @@ use std::time::{Duration, Instant};
 
 use super::keeping::Keeping;
 use super::tap::Tap;
-use super::{Job, snapshot};
-use crate::engine::ContinuousEngine;
+use super::{Job, RunSummary, Standing, snapshot};
+use crate::engine::{ContinuousEngine, Saved};
+use crate::error::InFile;
 use crate::matrix::Matrix;
 use crate::recording::{Curves, Period};
 use crate::{Error, Result, memory};
 
-/// The engine is paused about this often, to show progress.
-const PAUSE: Duration = Duration::from_millis(50);
+/// The engine is paused about this often, to show progress and to write checkpoints.
+const PAUSE: Duration = Duration::from_millis(30);
 const PROGRESS_UNITS: f64 = 1e6;
 
-/// A twentieth of a short run, 10 s of a longer one, and a thousandth of a very long one.
-fn usual_stretch(duration: f64) -> f64 {
-    (duration / 20.0).min(10_000.0).max(duration / 1000.0)
+/// The run from `origin` on, cut into stretches that are numbered from `first`.
+#[derive(Clone, Copy)]
+struct Stretches {
+    origin: f64,
+    first: u64,
+    length: f64,
+    end: f64,
+}
+
+impl Stretches {
+    /// By default a twentieth of a short run, 10 s of a longer one, and a thousandth of a very long one.
+    fn new(origin: f64, first: u64, length: Option<f64>, end: f64) -> Self {
+        Self { origin, first, length: length.unwrap_or((end / 20.0).min(10_000.0).max(end / 1000.0)), end }
+    }
+
+    /// How many there are, with those before `first`.
+    fn count(self) -> u64 {
+        self.first + ((self.end - self.origin) / self.length - 1e-9).ceil().max(1.0) as u64
+    }
+
+    fn get(self, index: u64) -> Period {
+        let at = |index: u64| {
+            if index == self.count() { self.end } else { self.origin + (index - self.first) as f64 * self.length }
+        };
+        Period { index, start: at(index), stop: at(index + 1) }
+    }
 }
 
 impl Job<'_> {
-    pub(super) fn run_continuous(&mut self, engine: &mut dyn ContinuousEngine, duration: f64) -> Result<Curves> {
-        let model = self.model;
-        let stretch = model.record.stretch.unwrap_or(usual_stretch(duration));
-        let periods = (duration / stretch - 1e-9).ceil().max(1.0) as u64;
-        let hold = model.hold();
-        let keeping = Keeping::new(self, engine, periods, hold.map_or(0.0, |hold| stretch / hold));
-        let learns = model.projections.iter().any(|projection| projection.learns());
-        let mut slice = stretch.min(1.0);
-        self.progress.stage("simulating", PROGRESS_UNITS as u64);
-        for index in 0..periods {
-            let stop = if index + 1 == periods { duration } else { (index + 1) as f64 * stretch };
-            let period = Period { index, start: index as f64 * stretch, stop };
-            let kept = learns && keeping.keeps(index);
-            if kept {
-                let input = self.shown_in(period, hold)?;
-                self.writer.begin_kept(period, input.as_ref().map(|(first, rows)| (*first, rows)), || {
-                    snapshot(model, engine)
-                })?;
+    pub(super) fn run_continuous(mut self, engine: &mut dyn ContinuousEngine, duration: f64) -> Result<RunSummary> {
+        let (model, no_curves) = (self.model, Curves::new());
+        let (mut stretches, mut index, mut now, mut kept) =
+            (Stretches::new(0.0, 0, model.record.stretch, duration), 0, 0.0, false);
+        if let Some(past) = &self.past {
+            let [origin, first, length, end, at, keeping] = past.saved.get("stretches").in_file(self.output)?;
+            (stretches, index, now, kept) = (
+                Stretches { origin, first: first as u64, length, end },
+                (at as u64).max(first as u64),
+                past.time,
+                keeping != 0.0,
+            );
+        }
+        let standing = |Stretches { origin, first, length, end }, index: u64, time, kept: bool| {
+            let mut saved = Saved::default();
+            saved.put("stretches", [origin, first as f64, length, end, index as f64, kept.into()]);
+            Standing { time, curves: &no_curves, saved }
+        };
+        let units = |time: f64| (time / duration * PROGRESS_UNITS) as u64;
+        let mut slice = stretches.length.min(1.0);
+        self.progress.stage("simulating", units(duration) - units(now));
+        while now < duration {
+            if index >= stretches.count() {
+                // The run has been extended.
+                stretches = Stretches::new(now, index, model.record.stretch, duration);
             }
-            let mut now = period.start;
-            while now < stop {
-                let (until, started) = ((now + slice).max(now.next_up()).min(stop), Instant::now());
-                engine.advance(until, &mut Tap { spikes: Some(self.writer.sink()), traces: &mut self.traces })?;
-                self.writer.check()?;
-                slice = if started.elapsed() < PAUSE { stretch.min(2.0 * slice) } else { slice / 2.0 };
-                let units = |time: f64| (time / duration * PROGRESS_UNITS) as u64;
-                self.progress.advance(units(until) - units(now));
-                now = until;
+            let period = stretches.get(index);
+            if now == period.start {
+                let samples = model.hold().map_or(0.0, |hold| stretches.length / hold);
+                let learns = model.projections.iter().any(|projection| projection.learns());
+                kept = learns && Keeping::new(&self, engine, stretches.count(), samples).keeps(index);
+                if kept {
+                    let input = self.shown_in(period)?;
+                    self.writer.begin_kept(period, input.as_ref().map(|(first, rows)| (*first, rows)), || {
+                        snapshot(model, engine)
+                    })?;
+                }
             }
-            if kept {
-                self.writer.end_kept(period, &snapshot(model, engine))?;
+            let (until, started) = ((now + slice).max(now.next_up()).min(period.stop), Instant::now());
+            engine.advance(until, &mut Tap { spikes: Some(self.writer.sink()), traces: &mut self.traces })?;
+            self.writer.check()?;
+            slice = if started.elapsed() < PAUSE { stretches.length.min(2.0 * slice) } else { slice / 2.0 };
+            self.progress.advance(units(until) - units(now));
+            now = until;
+            if now == period.stop {
+                if std::mem::take(&mut kept) {
+                    self.writer.end_kept(period, &snapshot(model, engine))?;
+                }
+                index += 1;
+            }
+            if now < duration && self.pace.overdue().is_some() {
+                self = self.checkpoint(engine, standing(stretches, index, now, kept))?;
             }
         }
-        Ok(Curves::new())
+        self.finish(engine, standing(stretches, index, now, kept), Vec::new())
     }
 
     /// The position of the first sample that `period` shows, and the samples, with one to spare at each end.
-    fn shown_in(&self, period: Period, hold: Option<f64>) -> Result<Option<(u64, Matrix)>> {
-        let (Some(stimulus), Some(hold)) = (self.stimulus, hold) else { return Ok(None) };
+    fn shown_in(&self, period: Period) -> Result<Option<(u64, Matrix)>> {
+        let (Some(stimulus), Some(hold)) = (self.stimulus, self.model.hold()) else { return Ok(None) };
         let first = ((period.start / hold) as u64).saturating_sub(1);
         let count = (period.stop / hold).ceil() + 1.0 - first as f64;
         memory::check("the input of one `record.stretch`", 4.0 * count * stimulus.width() as f64)

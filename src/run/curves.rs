@@ -1,7 +1,9 @@
 //! Takes the learning curves, over short windows of batches spread through the run.
 
+use super::Standing;
+use super::resume::Past;
 use crate::analysis::code::CodeStatistics;
-use crate::engine::TrialEngine;
+use crate::engine::{Restored, Saved, TrialEngine};
 use crate::matrix::Matrix;
 use crate::model::{Model, Trials};
 use crate::recording::Curves;
@@ -28,10 +30,10 @@ pub struct Meter {
 }
 
 impl Meter {
-    pub fn new(model: &Model, trials: Trials) -> Self {
+    pub fn new(model: &Model, trials: Trials, past: Option<&Past>) -> Restored<Self> {
         let feedforward = model.feedforward();
         let first_neurons = model.populations.iter().position(|population| population.lif().is_some());
-        let population = feedforward.map(|index| model.projections[index].to).or(first_neurons).unwrap_or(0);
+        let population = model.receiver().or(first_neurons).unwrap_or(0);
         let usual = (trials.batches / (POINTS * MEASURED)).clamp(1, WINDOW.div_ceil(trials.batch as u64));
         let length =
             model.record.window.map_or(usual, |window| window.div_ceil(trials.batch as u64).min(trials.batches));
@@ -44,7 +46,9 @@ impl Meter {
             *last = trials.batches - length;
         }
         let (size, batch) = (model.populations[population].size, trials.batch as u64);
-        Self {
+        let [from, fired] = past.map_or(Ok([0.0; 2]), |past| past.saved.get("meter"))?;
+        let (since, curves) = ((from as u64, fired as u64), past.map(|past| past.curves.clone()).unwrap_or_default());
+        Ok(Self {
             population,
             feedforward,
             size,
@@ -52,10 +56,14 @@ impl Meter {
             starts,
             length,
             open: None,
-            since: (0, 0),
+            since,
             batch,
-            curves: Curves::new(),
-        }
+            curves,
+        })
+    }
+
+    pub fn is_open(&self) -> bool {
+        self.open.is_some()
     }
 
     pub fn before(&mut self, index: u64, engine: &dyn TrialEngine) {
@@ -81,14 +89,18 @@ impl Meter {
         }
         point.extend(window.measures());
         self.open = None;
-        self.curves.resize_with(point.len(), Default::default);
-        for ((name, values), (key, value)) in self.curves.iter_mut().zip(point) {
-            key.clone_into(name);
-            values.push(value);
+        for (name, value) in point {
+            match self.curves.iter_mut().find(|(known, _)| known == name) {
+                Some((_, values)) => values.push(value),
+                None => self.curves.push((name.into(), vec![value])),
+            }
         }
+        self.curves.sort_by(|a, b| a.0.cmp(&b.0));
     }
 
-    pub fn into_curves(self) -> Curves {
-        self.curves
+    pub(super) fn standing(&self, time: f64) -> Standing<'_> {
+        let mut saved = Saved::default();
+        saved.put("meter", [self.since.0 as f64, self.since.1 as f64]);
+        Standing { time, curves: &self.curves, saved }
     }
 }

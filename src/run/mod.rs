@@ -3,22 +3,30 @@
 mod continuous;
 mod curves;
 mod keeping;
-mod respond;
+mod pace;
+pub mod respond;
+mod resume;
+mod start;
 mod tap;
 mod trials;
 
 use std::path::Path;
-use std::time::Instant;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+use std::time::{Duration, Instant};
 
-use crate::analysis::recovery::AVERAGES;
-use crate::engine::{self, Engine};
-use crate::files::output::{self, Existing};
+use crate::engine::{self, Engine, Saved};
+use crate::error::InFile;
+use crate::files::output::Existing;
+use crate::matrix::Matrix;
 use crate::model::{Model, Schedule};
 use crate::network::Network;
 use crate::progress::{Progress, Silent};
-use crate::recording::{Curves, Snapshot, Writer};
+use crate::recording::{Curves, Draft, Ending, Snapshot, Writer};
 use crate::stimulus::Stimulus;
 use crate::{Error, Result};
+use pace::Pace;
+use resume::Past;
 use tap::Traces;
 
 /// How to run a model. None of this changes the result.
@@ -29,6 +37,12 @@ pub struct RunOptions {
     pub threads: Option<usize>,
     /// Whether a file that exists may be replaced.
     pub force: bool,
+    /// Whether to go on from the recording's last checkpoint, if the file exists.
+    pub resume: bool,
+    /// The time between checkpoints. By default it grows from 2 s to a minute.
+    pub checkpoint: Option<Duration>,
+    /// When this is set, the run writes a checkpoint and ends with [`Error::Stopped`].
+    pub stop: Arc<AtomicBool>,
 }
 
 /// What a run came to.
@@ -39,8 +53,10 @@ pub struct RunSummary {
     pub spikes: u64,
     /// How many trials there were: 0 in a continuous run.
     pub trials: u64,
-    /// The time spent simulating, learning and recording, without loading, wiring or final analysis.
+    /// The time that this call spent simulating, learning and recording, without loading, wiring or final analysis.
     pub simulation_seconds: f64,
+    /// The time of the run, in ms, from which this call went on, if it resumed one.
+    pub resumed_at: Option<f64>,
 }
 
 /// Runs `model`, and records it in the HDF5 file `output`.
@@ -55,27 +71,37 @@ pub(crate) fn run_watched(
     progress: &dyn Progress,
 ) -> Result<RunSummary> {
     model.keep_promise()?;
-    let mut summary = None;
-    output::write_with(output, Existing::from_force(options.force), |scratch| {
-        on_threads(options.threads, || {
-            let stimulus = model.input.as_ref().map(|input| Stimulus::load(input, model.seed, progress)).transpose()?;
-            let network = Network::build(model, stimulus.as_ref().map_or(0, Stimulus::width))?;
-            let writer = Writer::create(scratch, output, model)?;
-            summary = Some(
-                Job {
-                    model,
-                    network: &network,
-                    stimulus: stimulus.as_ref(),
-                    writer,
-                    traces: Traces::new(&model.record.membranes)?,
-                    progress,
-                }
-                .run()?,
-            );
-            Ok(())
-        })
+    for file in model.files() {
+        crate::files::output::spare(&crate::files::address::Address::of(file).file, output)?;
+    }
+    let draft = Draft::claim(output, Existing::from_force(options.force || options.resume))?;
+    let summary = on_threads(options.threads, || {
+        let (stimulus, mut network) = start::prepare(model, progress)?;
+        let fingerprint = resume::fingerprint(model)?;
+        let past = (options.resume && output.exists())
+            .then(|| Past::read(output, model, fingerprint, &mut network))
+            .transpose()?;
+        let writer = match &past {
+            Some(past) => Writer::resume(&draft, model, past.last_kept)?,
+            None => Writer::create(&draft, model, fingerprint)?,
+        };
+        let traces = Traces::new(&model.record.membranes, past.as_ref()).in_file(output)?;
+        let (pace, started) = (Pace::new(options.checkpoint, &options.stop), Instant::now());
+        Job {
+            model,
+            network: &network,
+            stimulus: stimulus.as_ref(),
+            output,
+            writer,
+            traces,
+            past,
+            pace,
+            started,
+            progress,
+        }
+        .run()
     })?;
-    summary.ok_or_else(|| Error::file(output, "nothing was run"))
+    draft.publish(&draft.stream).map(|()| summary).map_err(|cause| draft.failure(cause))
 }
 
 /// Does `work` in a pool of so many threads, or of one for each core.
@@ -89,9 +115,21 @@ struct Job<'a> {
     model: &'a Model,
     network: &'a Network,
     stimulus: Option<&'a Stimulus>,
-    writer: Writer,
-    traces: Traces<'a>,
+    output: &'a Path,
+    writer: Writer<'a>,
+    traces: Traces,
+    past: Option<Past>,
+    pace: Pace<'a>,
+    started: Instant,
     progress: &'a dyn Progress,
+}
+
+/// Where the loop over batches or stretches stands.
+struct Standing<'a> {
+    time: f64,
+    curves: &'a Curves,
+    /// The loop's own state.
+    saved: Saved,
 }
 
 impl<'a> Job<'a> {
@@ -101,52 +139,79 @@ impl<'a> Job<'a> {
             Schedule::Trials(trials) => {
                 crate::memory::check("a batch", trials::bytes(model, trials, self.stimulus)).map_err(Error::Request)?;
                 let mut engine = engine::for_trials(model, network, trials)?;
-                let started = self.begin(&*engine)?;
-                let curves = self.run_trials(&mut *engine, trials)?;
-                let analysis = Instant::now();
-                self.average_sources(&*engine)?;
-                let started = started + analysis.elapsed();
-                self.finish(&*engine, &curves, started)
+                self.begin(&mut *engine)?;
+                self.run_trials(&mut *engine, trials)
             }
             Schedule::Continuous { duration } => {
                 let mut engine = engine::for_continuous(model, network, self.stimulus)?;
-                let started = self.begin(&*engine)?;
-                let curves = self.run_continuous(&mut *engine, duration)?;
-                self.finish(&*engine, &curves, started)
+                self.begin(&mut *engine)?;
+                self.run_continuous(&mut *engine, duration)
             }
         }
     }
 
-    fn begin(&mut self, engine: &dyn Engine) -> Result<Instant> {
-        self.writer.describe(
-            self.model,
-            self.network,
-            self.stimulus.map(|stimulus| &stimulus.encoding),
-            engine.kind(),
-        )?;
-        Ok(Instant::now())
+    fn begin(&mut self, engine: &mut dyn Engine) -> Result<()> {
+        match &self.past {
+            Some(past) => engine.restore(&past.saved).in_file(self.output)?,
+            None => {
+                self.writer.describe(self.network, self.stimulus.map(|stimulus| &stimulus.encoding), engine.kind())?
+            }
+        }
+        self.started = Instant::now();
+        Ok(())
     }
 
-    /// Where the sources are known, records what each neuron has come to respond to.
-    fn average_sources(&mut self, engine: &dyn Engine) -> Result<()> {
-        let stimulus = self.stimulus.filter(|stimulus| stimulus.encoding.truth.is_some());
-        let (Some(stimulus), Some(projection)) = (stimulus, self.model.feedforward()) else { return Ok(()) };
-        let (trained, population) =
-            (respond::trained(self.model, self.network, engine), self.model.projections[projection].to);
-        self.writer
-            .matrix(AVERAGES, &respond::triggered_averages(self.model, &trained, population, stimulus, self.progress)?)
+    /// Writes a checkpoint. If the run has been asked to stop, it then does.
+    fn checkpoint(mut self, engine: &dyn Engine, standing: Standing) -> Result<Self> {
+        let (started, time, must_stop) = (Instant::now(), standing.time, self.pace.must_stop());
+        self.writer = self.writer.checkpoint(&ending(self.model, engine, standing, &self.traces, Vec::new()))?;
+        self.pace.written(started.elapsed());
+        let share = 100.0 * time / self.model.schedule.duration();
+        if must_stop {
+            Err(Error::Stopped(format!(
+                "stopped at {share:.1}% of the run, which is saved in {}",
+                self.output.display()
+            )))
+        } else {
+            Ok(self)
+        }
     }
 
-    fn finish(mut self, engine: &dyn Engine, curves: &Curves, started: Instant) -> Result<RunSummary> {
-        let populations = || self.model.populations.iter().zip(engine.spikes());
-        let fired: Vec<_> = populations().map(|(population, count)| (population.name.as_str(), count)).collect();
-        self.writer.membranes(self.model, &self.traces.potentials)?;
-        self.writer.finish(self.model.schedule.duration(), snapshot(self.model, engine), &fired, curves)?;
+    fn finish(
+        self,
+        engine: &dyn Engine,
+        standing: Standing,
+        extras: Vec<(&'static str, Matrix)>,
+    ) -> Result<RunSummary> {
+        self.writer.finish(&ending(self.model, engine, standing, &self.traces, extras))?;
+        let populations = self.model.populations.iter().zip(engine.spikes());
         Ok(RunSummary {
-            spikes: populations().filter(|(population, _)| population.lif().is_some()).map(|(_, count)| count).sum(),
+            spikes: populations.filter(|(population, _)| population.lif().is_some()).map(|(_, count)| count).sum(),
             trials: self.model.schedule.trials().map_or(0, |trials| trials.count()),
-            simulation_seconds: started.elapsed().as_secs_f64(),
+            simulation_seconds: self.started.elapsed().as_secs_f64(),
+            resumed_at: self.past.map(|past| past.time),
         })
+    }
+}
+
+fn ending<'a>(
+    model: &'a Model,
+    engine: &dyn Engine,
+    standing: Standing<'a>,
+    traces: &'a Traces,
+    extras: Vec<(&'static str, Matrix)>,
+) -> Ending<'a> {
+    let Standing { time, curves, mut saved } = standing;
+    engine.save(&mut saved);
+    traces.save(&mut saved);
+    Ending {
+        time,
+        state: snapshot(model, engine),
+        fired: engine.spikes(),
+        curves,
+        membranes: (&traces.plan, &traces.potentials),
+        extras,
+        saved,
     }
 }
 

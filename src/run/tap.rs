@@ -1,37 +1,52 @@
 //! Where an engine's spikes and membrane samples go.
 
-use crate::engine::Sink;
+use super::resume::Past;
+use crate::engine::{Restored, Saved, Sink};
 use crate::matrix::Matrix;
+use crate::memory;
 use crate::model::Membranes;
-use crate::{Error, Result, memory};
 
 /// The samples of the traced membranes so far.
-pub struct Traces<'a> {
-    pub plan: &'a Membranes,
+pub struct Traces {
+    pub plan: Membranes,
     pub taken: usize,
     /// `[sample, neuron]`, for each traced population.
     pub potentials: Vec<Matrix>,
 }
 
-impl<'a> Traces<'a> {
-    pub fn new(plan: &'a Membranes) -> Result<Self> {
+impl Traces {
+    /// An extended run keeps the time that was traced at first.
+    pub fn new(plan: &Membranes, past: Option<&Past>) -> Restored<Self> {
         let neurons: usize = plan.neurons.iter().map(|(_, neurons)| neurons.len()).sum();
-        memory::check("the membrane traces", 8.0 * neurons as f64 * plan.samples as f64).map_err(Error::Request)?;
-        Ok(Self {
-            plan,
-            taken: 0,
-            potentials: plan.neurons.iter().map(|(_, neurons)| Matrix::zeros(0, neurons.len())).collect(),
-        })
+        memory::check("the membrane traces", 8.0 * neurons as f64 * plan.samples as f64)?;
+        let Some(past) = past else {
+            return Ok(Self {
+                plan: plan.clone(),
+                taken: 0,
+                potentials: plan.neurons.iter().map(|(_, neurons)| Matrix::zeros(0, neurons.len())).collect(),
+            });
+        };
+        let [start, samples, taken] = past.saved.get("traces")?;
+        let plan = if start == plan.start {
+            plan.clone()
+        } else {
+            Membranes { start, samples: samples as usize, ..plan.clone() }
+        };
+        Ok(Self { plan, taken: taken as usize, potentials: past.potentials.clone() })
+    }
+
+    pub fn save(&self, saved: &mut Saved) {
+        saved.put("traces", [self.plan.start, self.plan.samples as f64, self.taken as f64]);
     }
 }
 
-pub struct Tap<'a, 'b> {
+pub struct Tap<'a> {
     /// Absent while spikes are not recorded.
     pub spikes: Option<&'a mut dyn Sink>,
-    pub traces: &'a mut Traces<'b>,
+    pub traces: &'a mut Traces,
 }
 
-impl Sink for Tap<'_, '_> {
+impl Sink for Tap<'_> {
     fn spike(&mut self, population: usize, time: f64, neuron: u32) {
         if let Some(spikes) = &mut self.spikes {
             spikes.spike(population, time, neuron);
@@ -43,7 +58,7 @@ impl Sink for Tap<'_, '_> {
     }
 
     fn sample_due(&self) -> Option<f64> {
-        let Traces { plan, taken, .. } = *self.traces;
+        let (plan, taken) = (&self.traces.plan, self.traces.taken);
         (taken < plan.samples).then_some(plan.start + taken as f64 * plan.step)
     }
 

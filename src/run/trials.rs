@@ -1,15 +1,20 @@
 //! The loop over the batches of a run of trials.
 
+use std::time::{Duration, Instant};
+
 use super::curves::Meter;
 use super::keeping::Keeping;
 use super::tap::Tap;
-use super::{Job, snapshot};
+use super::{Job, RunSummary, respond, snapshot};
 use crate::Result;
 use crate::engine::TrialEngine;
+use crate::error::InFile;
 use crate::matrix::Matrix;
 use crate::model::{Model, Trials};
-use crate::recording::{Curves, Period};
+use crate::recording::{AVERAGES, Period};
 use crate::stimulus::Stimulus;
+
+const PATIENCE: Duration = Duration::from_secs(3);
 
 /// About how much memory one batch takes.
 pub fn bytes(model: &Model, trials: Trials, stimulus: Option<&Stimulus>) -> f64 {
@@ -18,13 +23,14 @@ pub fn bytes(model: &Model, trials: Trials, stimulus: Option<&Stimulus>) -> f64 
 }
 
 impl Job<'_> {
-    pub(super) fn run_trials(&mut self, engine: &mut dyn TrialEngine, trials: Trials) -> Result<Curves> {
+    pub(super) fn run_trials(mut self, engine: &mut dyn TrialEngine, trials: Trials) -> Result<RunSummary> {
         let (model, size) = (self.model, trials.batch as u64);
-        let keeping = Keeping::new(self, engine, trials.batches, trials.batch as f64);
-        let mut meter = Meter::new(model, trials);
+        let keeping = Keeping::new(&self, engine, trials.batches, trials.batch as f64);
+        let mut meter = Meter::new(model, trials, self.past.as_ref()).in_file(self.output)?;
         let mut inputs = Matrix::zeros(trials.batch, self.stimulus.map_or(0, Stimulus::width));
-        self.progress.stage("learning", trials.batches);
-        for index in 0..trials.batches {
+        let done = self.past.as_ref().map_or(0, |past| (past.time / trials.start(size)).round() as u64);
+        self.progress.stage("learning", trials.batches.saturating_sub(done));
+        for index in done..trials.batches {
             let period = Period { index, start: trials.start(index * size), stop: trials.start((index + 1) * size) };
             let kept = keeping.keeps(index);
             let logged = kept || model.record.all_spikes;
@@ -54,7 +60,23 @@ impl Job<'_> {
                 self.writer.end_kept(period, &snapshot(model, engine))?;
             }
             self.progress.advance(1);
+            // A point of the curves that is half taken would be lost, so it is worth a short wait.
+            if index + 1 < trials.batches && self.pace.overdue().is_some_and(|late| !meter.is_open() || late > PATIENCE)
+            {
+                self = self.checkpoint(engine, meter.standing(period.stop))?;
+            }
         }
-        Ok(meter.into_curves())
+        let analysis = Instant::now();
+        let extras = self.average_sources(engine)?.map(|averages| (AVERAGES, averages)).into_iter().collect();
+        self.started += analysis.elapsed();
+        self.finish(engine, meter.standing(model.schedule.duration()), extras)
+    }
+
+    /// Where the sources are known, what each neuron has come to respond to.
+    fn average_sources(&self, engine: &dyn TrialEngine) -> Result<Option<Matrix>> {
+        let stimulus = self.stimulus.filter(|stimulus| stimulus.encoding.truth.is_some());
+        let (Some(stimulus), Some(population)) = (stimulus, self.model.receiver()) else { return Ok(None) };
+        let trained = respond::trained(self.model, self.network, engine);
+        respond::triggered_averages(self.model, &trained, population, stimulus, self.progress).map(Some)
     }
 }

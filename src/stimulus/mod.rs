@@ -13,7 +13,8 @@ use std::path::PathBuf;
 use rand::RngExt;
 
 use crate::error::InFile;
-use crate::files::{array, extension, images};
+use crate::files::address::Address;
+use crate::files::{array, images};
 use crate::matrix::Matrix;
 use crate::model::{Data, Input, Order, Whitening};
 use crate::progress::Progress;
@@ -72,6 +73,11 @@ impl Raw for Matrix {
 
 impl Stimulus {
     pub fn load(input: &Input, seed: u64, progress: &dyn Progress) -> Result<Self> {
+        Self::load_as(input, seed, None, progress)
+    }
+
+    /// Loads data that are encoded as `known` says, if that is given, and otherwise in their own way.
+    pub fn load_as(input: &Input, seed: u64, known: Option<Encoding>, progress: &dyn Progress) -> Result<Self> {
         let name = if let Data::Path(path) = &input.data { path.clone() } else { PathBuf::from("builtin:photos") };
         let (raw, patch): (Box<dyn Raw>, _) = match &input.data {
             Data::Sources(sources) => {
@@ -83,18 +89,37 @@ impl Stimulus {
                 return Ok(Self::new(samples, encoding, input.order, seed));
             }
             Data::Photos => (Box::new(Patches::of_photos(input, seed, progress)?), Some(input.patch)),
-            Data::Path(path) if !path.exists() => return Err(Error::file(path, "no such file or folder")),
+            Data::Path(path) if !Address::of(path).file.exists() => {
+                return Err(Error::file(path, "no such file or folder"));
+            }
             Data::Path(path) if path.is_dir() || images::is_image(path) => {
                 let files = if path.is_dir() { images::list(path)? } else { vec![path.clone()] };
                 (Box::new(Patches::of_files(&files, input, seed, progress)?), Some(input.patch))
             }
-            Data::Path(path) if input.whitening == Whitening::Filter => {
-                return Err(Error::file(path, "`filter` whitening needs images; use `pca` or `zca` for a matrix"));
-            }
-            Data::Path(path) if extension(path) == "npy" => (Box::new(array::read_matrix(path)?), None),
-            Data::Path(path) => return Err(Error::file(path, "neither an image, a folder of them nor an .npy matrix")),
+            Data::Path(path) => match array::read::<f32>(path)?.count_first(input.count_last) {
+                stack if stack.shape.len() == 3 => {
+                    (Box::new(Patches::of_stack(&stack, path, input, seed, progress)?), Some(input.patch))
+                }
+                other if other.shape.len() > 3 => {
+                    return Err(Error::file(
+                        path,
+                        format!(
+                            "the array is {}; it must be a matrix, or a stack of grey images",
+                            array::describe(&other.shape)
+                        ),
+                    ));
+                }
+                _ if input.whitening == Whitening::Filter => {
+                    return Err(Error::file(path, "`filter` whitening needs images; use `pca` or `zca` for a matrix"));
+                }
+                matrix => (Box::new(matrix.into_rows()), None),
+            },
         };
-        let (samples, encoding) = whiten::apply(&*raw, input, progress).in_file(name)?;
+        let (samples, encoding) = match known {
+            Some(known) => (whiten::repeat(&*raw, &known, progress).in_file(name)?, Encoding { truth: None, ..known }),
+            None => whiten::apply(&*raw, input, progress).in_file(name)?,
+        };
+        let patch = patch.or(encoding.patch);
         Ok(Self::new(samples, Encoding { patch, ..encoding }, input.order, seed))
     }
 

@@ -7,10 +7,12 @@ use rayon::prelude::*;
 
 use super::{Raw, filter};
 use crate::error::InFile;
+use crate::files::array::Array;
 use crate::files::images;
 use crate::matrix::Matrix;
 use crate::model::{Input, Whitening};
 use crate::progress::Progress;
+use crate::words::counted;
 use crate::{Error, Result, memory, random};
 
 const PHOTOS: [&[u8]; 5] = [
@@ -46,7 +48,46 @@ impl Patches {
     }
 
     pub fn of_files(files: &[PathBuf], input: &Input, seed: u64, progress: &dyn Progress) -> Result<Self> {
-        Self::draw(files, &|index| images::read(&files[index]), input, seed, progress)
+        let is_large = |file: &&PathBuf| {
+            images::size(file).is_none_or(|(width, height)| width.min(height) as usize >= input.patch)
+        };
+        let (mut large, small): (Vec<_>, Vec<_>) = files.iter().partition(is_large);
+        match (large.is_empty(), small.first()) {
+            (true, _) => large = small,
+            (false, Some(first)) => progress.warn(&format!(
+                "{} smaller than a patch and left out, such as {}",
+                counted(small.len(), "image") + if small.len() == 1 { " is" } else { " are" },
+                first.display()
+            )),
+            _ => {}
+        }
+        let files: Vec<PathBuf> = large.into_iter().cloned().collect();
+        Self::draw(&files, &|index| images::read(&files[index]), input, seed, progress)
+    }
+
+    /// From an array that is count × height × width.
+    pub fn of_stack(
+        stack: &Array<f32>,
+        path: &Path,
+        input: &Input,
+        seed: u64,
+        progress: &dyn Progress,
+    ) -> Result<Self> {
+        let (count, rows, columns) = (stack.shape[0], stack.shape[1], stack.shape[2]);
+        if rows.min(columns) < input.patch {
+            let (side, hint) = (input.patch, "`input.stack` says whether the count comes \"first\" or \"last\"");
+            return Err(Error::file(
+                path,
+                format!(
+                    "read as {count} images of {columns} × {rows} pixels, these are too small for a patch of {side} × {side}; {hint}"
+                ),
+            ));
+        }
+        let names: Vec<PathBuf> = (0..count).map(|index| format!("{}, image {index}", path.display()).into()).collect();
+        let image = |index: usize| {
+            Ok(Matrix { rows, columns, values: stack.values[index * rows * columns..][..rows * columns].to_vec() })
+        };
+        Self::draw(&names, &image, input, seed, progress)
     }
 
     fn draw(

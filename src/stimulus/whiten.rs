@@ -60,12 +60,31 @@ pub fn apply(raw: &dyn Raw, input: &Input, progress: &dyn Progress) -> Result<(M
         Whitening::Zca => (Matrix::identity(width), Matrix::product(top.view().transpose(), scaled.view())),
         _ => (Matrix::identity(width), Matrix::from_fn(width, width, |a, b| f32::from(a == b) * gains[0] as f32)),
     };
-    let mean = if input.whitening == Whitening::AsIs { vec![0.0; width] } else { mean };
+    // Rounded as it is recorded, so that the same data are later encoded the same.
+    let mean: Vec<f64> = mean
+        .iter()
+        .map(|&mean| if input.whitening == Whitening::AsIs { 0.0 } else { f64::from(mean as f32) })
+        .collect();
     let samples = project(raw, &mean, &transform, progress);
     let mean = mean.iter().map(|&mean| mean as f32).collect();
     Ok((
         samples,
         Encoding { basis, transform, mean, patch: None, truth: None, spectra: [variances.clone(), after(&gains)] },
+    ))
+}
+
+/// The samples, encoded as other data once were.
+pub fn repeat(raw: &dyn Raw, encoding: &Encoding, progress: &dyn Progress) -> Result<Matrix, String> {
+    let ((count, width), trained) = (raw.shape(), encoding.transform.columns);
+    if width != trained {
+        return Err(format!("a sample has {width} values, and the network was trained on samples of {trained}"));
+    }
+    progress.stage("whitening", count as u64);
+    Ok(project(
+        raw,
+        &encoding.mean.iter().map(|&mean| f64::from(mean)).collect::<Vec<_>>(),
+        &encoding.transform,
+        progress,
     ))
 }
 

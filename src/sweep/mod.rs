@@ -62,7 +62,9 @@ impl Cell {
         let absolute = |path: &Path| std::path::absolute(Path::new(".").join(path)).in_file(path);
         let mut identity = format!("{}\n{}", env!("CARGO_PKG_VERSION"), model.source.text);
         for path in model.files() {
-            for file in if path.is_dir() { images::list(path)? } else { vec![path.into()] } {
+            for file in
+                if path.is_dir() { images::list(path)? } else { vec![crate::files::address::Address::of(path).file] }
+            {
                 let stamp = file.metadata().and_then(|data| Ok((data.len(), data.modified()?)));
                 identity += &format!("\n{:?} {:?}", absolute(&file)?, stamp.in_file(&file)?);
             }

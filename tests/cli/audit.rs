@@ -109,8 +109,7 @@ fn a_file_that_is_no_whole_recording_is_refused_and_a_static_one_is_no_pass() {
     let bytes = desk.bytes("out.h5");
     desk.write("cut.h5", &bytes[..bytes.len() / 2]);
     desk.write("text.h5", "not HDF5");
-    let renamed = bytes.windows(14).position(|window| window == b"format_version").unwrap();
-    desk.write("foreign.h5", [&bytes[..renamed], b"x", &bytes[renamed + 1..]].concat());
+    hdf5::File::create(desk.path("foreign.h5")).unwrap().create_group("data").unwrap();
     for command in ["audit", "info", "report"] {
         desk.refuses(&format!("{command} cut.h5"), &["cut.h5", "truncated"]);
         desk.refuses(&format!("{command} text.h5"), &["not an HDF5 file"]);

@@ -70,7 +70,8 @@ impl Desk {
 
     pub fn command(&self, line: &str) -> std::process::Command {
         let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_spikelocal"));
-        command.current_dir(self.0.path()).args(line.split_whitespace());
+        // A file that another test has open would hand its lock down to this process.
+        command.env("HDF5_USE_FILE_LOCKING", "FALSE").current_dir(self.0.path()).args(line.split_whitespace());
         command
     }
 

@@ -13,7 +13,7 @@ use super::learn::Weights;
 use crate::Result;
 use crate::engine::compiled::Clock;
 use crate::engine::limits::diverged;
-use crate::engine::{Activity, Engine, Sink, TrialEngine};
+use crate::engine::{Activity, Engine, Restored, Saved, Sink, TrialEngine};
 use crate::matrix::Matrix;
 use crate::model::{self, EngineKind, Model, Trials};
 use crate::network::Network;
@@ -105,6 +105,14 @@ impl Engine for Lca<'_> {
         EngineKind::Dense
     }
 
+    fn save(&self, saved: &mut Saved) {
+        saved.put("stiffest", self.stiffest.iter().map(|&value| value.into()));
+    }
+
+    fn restore(&mut self, saved: &Saved) -> Restored {
+        saved.each("stiffest", &mut self.stiffest, |value, [stored]| *value = stored as f32)
+    }
+
     fn spikes(&self) -> Vec<u64> {
         vec![0]
     }
@@ -125,7 +133,7 @@ impl TrialEngine for Lca<'_> {
         let weights = self.forward.matrix.view();
         let (drive, overlaps) =
             (Matrix::product(inputs.view(), weights.transpose()), Matrix::product(weights, weights.transpose()));
-        let stiffness = self.stiffness(&overlaps, if self.activity.trials() == 0 { 100 } else { 5 });
+        let stiffness = self.stiffness(&overlaps, if index == 0 { 100 } else { 5 });
         let steps = (self.trials.trial / self.spec.step).ceil();
         let too_stiff =
             || diverged(self.model, &self.forward.spec.name, "the overlap of the weights", stiffness, end.now);

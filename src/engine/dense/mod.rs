@@ -20,7 +20,7 @@ pub use lca::Lca;
 
 use super::compiled::Clock;
 use super::soma::Soma;
-use super::{Activity, Engine, Sink, TrialEngine, limits};
+use super::{Activity, Engine, Restored, Saved, Sink, TrialEngine, limits};
 use crate::Result;
 use crate::matrix::Matrix;
 use crate::model::{EngineKind, Model, Origin, Trials};
@@ -174,6 +174,14 @@ impl<'a> Dense<'a> {
 impl Engine for Dense<'_> {
     fn kind(&self) -> EngineKind {
         EngineKind::Dense
+    }
+
+    fn save(&self, saved: &mut Saved) {
+        saved.put("fired", [self.spikes as f64]);
+    }
+
+    fn restore(&mut self, saved: &Saved) -> Restored {
+        saved.get("fired").map(|[fired]| self.spikes = fired as u64)
     }
 
     fn spikes(&self) -> Vec<u64> {

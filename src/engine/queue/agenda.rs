@@ -61,6 +61,13 @@ impl Agenda {
         self.queue.remove(&event);
     }
 
+    /// Every event and its time, in a fixed order.
+    pub fn all(&self) -> Vec<(Event, f64)> {
+        let mut all: Vec<_> = self.queue.iter().map(|(event, time)| (*event, f64::from_bits(time.0))).collect();
+        all.sort_unstable_by_key(|&(event, _)| event);
+        all
+    }
+
     pub fn clear(&mut self) {
         self.queue.clear();
     }

@@ -1,6 +1,7 @@
 //! The general engine: an event queue in double precision, with no time step.
 
 mod agenda;
+mod checkpoint;
 mod instant;
 mod neurons;
 mod outside;
@@ -13,7 +14,7 @@ use std::collections::BinaryHeap;
 use super::compiled::Clock;
 use super::soma::Soma;
 use super::sources::Source;
-use super::{Activity, ContinuousEngine, Engine, Sink, TrialEngine};
+use super::{Activity, ContinuousEngine, Engine, Restored, Saved, Sink, TrialEngine};
 use crate::Result;
 use crate::matrix::Matrix;
 use crate::model::{EngineKind, Events, Model};
@@ -185,6 +186,14 @@ impl<'a> Queue<'a> {
 impl Engine for Queue<'_> {
     fn kind(&self) -> EngineKind {
         EngineKind::Queue
+    }
+
+    fn save(&self, saved: &mut Saved) {
+        self.save_to(saved);
+    }
+
+    fn restore(&mut self, saved: &Saved) -> Restored {
+        self.restore_from(saved)
     }
 
     fn spikes(&self) -> Vec<u64> {

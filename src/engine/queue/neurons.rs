@@ -42,6 +42,8 @@ pub struct Neurons<'a> {
     pub total: u64,
     pub allowance: Allowance,
     trial_start: f64,
+    /// The last time and time constant that a potential leaked over, and what that left.
+    last_leak: ((f64, f64), f64),
 }
 
 impl<'a> Neurons<'a> {
@@ -51,7 +53,17 @@ impl<'a> Neurons<'a> {
         let cells: Vec<Cell> = lif.iter().flat_map(|lif| (0..size).map(move |i| cell(lif, i))).collect();
         let taus = model.current_taus(index);
         let (currents, allowance) = (vec![0.0; cells.len() * taus.len()], Allowance::new(size, model.max_rate));
-        Self { lif, cells, taus, currents, counts: vec![0; size], total: 0, allowance, trial_start: 0.0 }
+        Self {
+            lif,
+            cells,
+            taus,
+            currents,
+            counts: vec![0; size],
+            total: 0,
+            allowance,
+            trial_start: 0.0,
+            last_leak: ((0.0, 0.0), 1.0),
+        }
     }
 
     /// Puts every neuron in the state in which a trial, or the run, begins.
@@ -93,11 +105,25 @@ impl<'a> Neurons<'a> {
         })
     }
 
+    /// [`Self::peek`] for a free neuron with no currents. The targets of a spike were often last
+    /// touched together, so they can share one `exp`.
+    #[inline]
+    fn leak(&mut self, i: usize, elapsed: f64) -> Option<(f64, f64)> {
+        let cell = &self.cells[i];
+        let lif = self.lif.filter(|_| self.taus.is_empty() && cell.at >= cell.release)?;
+        let (tau, level) = (lif.tau.get(i), lif.rest.get(i) + cell.drive);
+        if self.last_leak.0 != (elapsed, tau) {
+            self.last_leak = ((elapsed, tau), (-elapsed / tau).exp());
+        }
+        let u = level + (cell.u - level) * self.last_leak.1;
+        Some((u, cell.area + (level * elapsed - tau * (u - cell.u))))
+    }
+
     #[inline]
     pub fn advance(&mut self, i: usize, now: f64) -> &mut Cell {
         let elapsed = now - self.cells[i].at;
         if elapsed > 0.0 {
-            let ((u, area), cell) = (self.peek(i, now), &mut self.cells[i]);
+            let ((u, area), cell) = (self.leak(i, elapsed).unwrap_or_else(|| self.peek(i, now)), &mut self.cells[i]);
             // A potential that only approaches its threshold must not be rounded onto it.
             cell.u = if !cell.queued && cell.u < cell.threshold { u.min(cell.threshold.next_down()) } else { u };
             (cell.area, cell.at) = (area, now);
@@ -110,7 +136,10 @@ impl<'a> Neurons<'a> {
     /// When neuron `i` next needs attention.
     #[inline]
     pub fn predict(&mut self, i: usize) -> Option<f64> {
-        let threshold = self.cells[i].threshold;
+        let Cell { threshold, u, drive, .. } = self.cells[i];
+        if self.taus.is_empty() && u < threshold && self.lif?.rest.get(i) + drive <= threshold {
+            return None;
+        }
         let (time, crossing) = self.when_free(self.lif?, i, |membrane, from| {
             match membrane.crossing(threshold, from.max(1.0) * f64::EPSILON) {
                 Crossing::Never => None,

@@ -4,6 +4,7 @@
 //! window each by itself, in its own cache and on its own thread, and spikes are exchanged after it.
 
 mod block;
+mod checkpoint;
 mod deliver;
 mod eligible;
 mod watch;
@@ -17,7 +18,7 @@ pub use eligible::obstacle;
 
 use super::limits::runaway;
 use super::sources::Source;
-use super::{ContinuousEngine, Engine, Sink};
+use super::{ContinuousEngine, Engine, Restored, Saved, Sink};
 use crate::Result;
 use crate::model::{EngineKind, Model, Origin};
 use crate::network::{Network, noise};
@@ -165,6 +166,14 @@ impl<'a> Windowed<'a> {
 impl Engine for Windowed<'_> {
     fn kind(&self) -> EngineKind {
         EngineKind::Windowed
+    }
+
+    fn save(&self, saved: &mut Saved) {
+        self.save_to(saved);
+    }
+
+    fn restore(&mut self, saved: &Saved) -> Restored {
+        self.restore_from(saved)
     }
 
     fn spikes(&self) -> Vec<u64> {

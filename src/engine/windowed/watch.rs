@@ -56,17 +56,19 @@ vectorised! {
 }
 
 impl Block<'_> {
+    pub fn set_epoch(&mut self, epoch: f64) {
+        (self.epoch, self.instant) = (epoch, f64::NAN);
+        let span = self.epoch_end() - self.base();
+        self.modes.iter_mut().for_each(|mode| mode.at_end = (-span / mode.tau).exp());
+    }
+
     /// Moves on to the epoch that holds `now`.
     pub fn open_epoch(&mut self, now: f64) {
         let (from, guess) = (self.base(), (now / self.span).floor());
-        self.epoch = guess + f64::from((guess + 1.0) * self.span <= now) - f64::from(guess * self.span > now);
-        let (base, end) = (self.base(), self.epoch_end());
-        for mode in &mut self.modes {
-            // Never quite 0, which would turn the −∞ of a refractory neuron into NaN.
-            decay(&mut mode.amplitudes, ((from - base) / mode.tau).exp().max(NEGLIGIBLE));
-            mode.at_end = ((base - end) / mode.tau).exp();
-        }
-        self.instant = f64::NAN;
+        self.set_epoch(guess + f64::from((guess + 1.0) * self.span <= now) - f64::from(guess * self.span > now));
+        let elapsed = self.base() - from;
+        // Never quite 0, which would turn the −∞ of a refractory neuron into NaN.
+        self.modes.iter_mut().for_each(|mode| decay(&mut mode.amplitudes, (-elapsed / mode.tau).exp().max(NEGLIGIBLE)));
         if self.plain_gap.is_none() {
             self.quiet = !survey(self);
         }

@@ -1,0 +1,18 @@
+//! Fuzzes the parser that the variable `PARSER` names. `make fuzz` goes through them all.
+#![no_main]
+
+use std::sync::LazyLock;
+
+use spikelocal::fuzzing;
+
+static PARSER: LazyLock<fn(&[u8])> = LazyLock::new(|| match std::env::var("PARSER").as_deref() {
+    Ok("rules") => fuzzing::rules,
+    Ok("model") => fuzzing::model,
+    Ok("tables") => fuzzing::tables,
+    Ok("iml") => fuzzing::iml,
+    Ok("events") => fuzzing::events,
+    Ok("matlab") => fuzzing::matlab,
+    _ => panic!("set PARSER to rules, model, tables, iml, events or matlab"),
+});
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| PARSER(bytes));

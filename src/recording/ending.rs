@@ -1,0 +1,73 @@
+//! The parts of a recording that say where the run stands. Each checkpoint writes them afresh.
+
+use hdf5::{File, Result};
+
+use super::write::write_snapshot;
+use super::{Curves, Period, Snapshot, h5};
+use crate::engine::Saved;
+use crate::matrix::Matrix;
+use crate::model::{Membranes, Model};
+
+pub struct Ending<'a> {
+    /// The time that the run has reached.
+    pub time: f64,
+    pub state: Snapshot<'a>,
+    /// How many spikes each population has fired.
+    pub fired: Vec<u64>,
+    pub curves: &'a Curves,
+    /// The `[sample, neuron]` potentials of each traced population.
+    pub membranes: (&'a Membranes, &'a [Matrix]),
+    /// Further matrices, by their path below the root.
+    pub extras: Vec<(&'static str, Matrix)>,
+    pub saved: Saved,
+}
+
+/// Where a recording keeps each unit's activity-triggered average.
+pub const AVERAGES: &str = "triggered_averages";
+
+impl Ending<'_> {
+    /// `last_kept` is the period that was kept last. If it ends now, `/final` shares its arrays.
+    pub(super) fn write(&self, file: &File, model: &Model, last_kept: Option<Period>) -> Result<()> {
+        let last = h5::group(file, "final")?;
+        h5::set(&last, "time", self.time)?;
+        match last_kept.filter(|period| period.stop == self.time) {
+            Some(period) => self.state.iter().try_for_each(|(name, _)| {
+                file.link_hard(&format!("{}/after/{name}", period.path()), &format!("final/{name}"))
+            })?,
+            None => write_snapshot(&last, &self.state)?,
+        }
+        for (population, &count) in model.populations.iter().zip(&self.fired) {
+            h5::set(&*file.group(&format!("spikes/{}", population.name))?, "fired", count)?;
+        }
+        let (curves, checkpoint) = (h5::group(file, "curves")?, h5::group(file, "checkpoint")?);
+        self.curves.iter().try_for_each(|(name, values)| h5::write_list(&curves, name, values).map(drop))?;
+        self.saved.0.iter().try_for_each(|(name, values)| h5::write_list(&checkpoint, name, values).map(drop))?;
+        self.extras.iter().try_for_each(|(path, matrix)| h5::write_matrix(file, path, matrix).map(drop))?;
+        let (plan, potentials) = self.membranes;
+        for ((population, neurons), potentials) in plan.neurons.iter().zip(potentials) {
+            let group = h5::group(file, &format!("membranes/{}", model.populations[*population].name))?;
+            h5::write_list(&group, "neurons", &neurons.iter().map(|&neuron| neuron as u64).collect::<Vec<_>>())?;
+            h5::write_list(
+                &group,
+                "time",
+                &(0..potentials.rows).map(|k| plan.start + k as f64 * plan.step).collect::<Vec<_>>(),
+            )?;
+            h5::write_matrix(&group, "u", potentials)?;
+        }
+        Ok(())
+    }
+
+    /// Takes an ending out of a file, so that the run can go on in it. Weights that never change stay.
+    pub(super) fn remove(file: &File, model: &Model) -> Result<()> {
+        let learning =
+            model.projections.iter().filter(|projection| projection.learns()).map(|projection| &projection.name);
+        let parts = model
+            .populations
+            .iter()
+            .map(|population| &population.name)
+            .chain(learning)
+            .map(|name| format!("final/{name}"));
+        let paths = parts.chain(["curves", "checkpoint", "membranes", AVERAGES].map(String::from));
+        paths.filter(|path| file.link_exists(path)).try_for_each(|path| file.unlink(&path))
+    }
+}

@@ -1,0 +1,87 @@
+//! Takes up a run from its recording.
+
+use std::io::Read;
+use std::path::Path;
+
+use xxhash_rust::xxh3::Xxh3;
+
+use crate::engine::Saved;
+use crate::error::InFile;
+use crate::files::address::Address;
+use crate::files::images;
+use crate::matrix::Matrix;
+use crate::model::Model;
+use crate::network::{Cells, Network, Values};
+use crate::recording::{Curves, Period, Recording, h5};
+use crate::rule::{Node, Var};
+use crate::{Error, Result};
+
+/// A checksum of all the files that a model reads.
+pub fn fingerprint(model: &Model) -> Result<u64> {
+    let (mut hasher, mut buffer) = (Xxh3::new(), vec![0; 1 << 16]);
+    for Address { file, name } in model.files().into_iter().map(Address::of) {
+        hasher.update(name.unwrap_or_default().as_bytes());
+        for path in if file.is_dir() { images::list(&file)? } else { vec![file] } {
+            let mut file = std::fs::File::open(&path).in_file(&path)?;
+            while let length @ 1.. = file.read(&mut buffer).in_file(&path)? {
+                hasher.update(&buffer[..length]);
+            }
+        }
+    }
+    Ok(hasher.digest())
+}
+
+/// Where a recorded run stands.
+pub struct Past {
+    pub time: f64,
+    pub saved: Saved,
+    pub curves: Curves,
+    pub potentials: Vec<Matrix>,
+    pub last_kept: Option<Period>,
+}
+
+impl Past {
+    /// Checks that the recording at `path` is of this model and these data, and gives `network` its weights.
+    pub fn read(path: &Path, model: &Model, fingerprint: u64, network: &mut Network) -> Result<Self> {
+        let recording = Recording::open(path)?;
+        let refuse = |why: String| Err(Error::file(path, format!("cannot resume: {why}")));
+        let (length, old_length) = (model.schedule.duration(), recording.model.schedule.duration());
+        let rules = model.projections.iter().map(|p| &p.rule).chain(model.populations.iter().map(|p| &p.rule));
+        if let Some(change) = model.change_from(&recording.model) {
+            return refuse(format!("the model has changed: {change}"));
+        } else if recording.read(|file| h5::get::<u64>(file, "data_checksum"))? != fingerprint {
+            return refuse(
+                "the data have changed: the files that the model reads are not those of the recorded run".into(),
+            );
+        } else if length < old_length {
+            return refuse(format!("the run was to last {old_length} ms, and can be extended but not shortened"));
+        } else if length > old_length
+            && rules.into_iter().any(|rule| rule.any(|node| *node == Node::Var(Var::Progress)))
+        {
+            return refuse("a rule reads `progress`, so a longer run would have learned differently from its start; begin another with --from".into());
+        }
+        recording.verify()?;
+        for (index, (spec, wired)) in model.projections.iter().zip(&mut network.projections).enumerate() {
+            if spec.learns() {
+                wired.weight = Values::Each(
+                    recording.array(&format!("final/{}/w", model.projections[index].name), &wired.layout.shape())?,
+                );
+            }
+        }
+        for (spec, cells) in model.populations.iter().zip(&mut network.populations) {
+            if let (Cells::Lif(lif), false) = (cells, spec.rule.is_empty()) {
+                lif.threshold = Values::Each(recording.thresholds(&spec.name)?);
+            }
+        }
+        let traced = |&(population, _): &(usize, _)| {
+            recording.read(|file| h5::read_matrix(file, &format!("membranes/{}/u", model.populations[population].name)))
+        };
+        Ok(Self {
+            time: recording.time()?,
+            saved: Saved(recording.lists("checkpoint")?.into_iter().collect()),
+            curves: recording.curves()?,
+            potentials: model.record.membranes.neurons.iter().map(traced).collect::<Result<_>>()?,
+            last_kept: recording.kept()?.pop(),
+        })
+    }
+}
