@@ -15,6 +15,7 @@ BENCHMARKS = {
     "sailnet": trials.sailnet,
     "rules": trials.rules,
     "family": trials.family,
+    "precision": trials.precision,
     "memory": trials.memory,
     "cuba": networks.cuba,
     "brunel": networks.brunel,

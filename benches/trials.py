@@ -59,6 +59,21 @@ def family(bench: Bench) -> None:
         bench.show(model, per_trial(bench, model, batches) / usual)
 
 
+def precision(bench: Bench) -> None:
+    """SAILnet on known sources, with 8-bit weights and stochastic rounding"""
+    sources = ["input.data=builtin:sources", "run.batches=30000"]
+    limited = [
+        f"projections.{name}.{setting}"
+        for name, span in (("feedforward", "[-0.4, 0.4]"), ("lateral", "[0, 4]"))
+        for setting in ("weight_bits=8", f"weight_range={span}", "rounding=stochastic")
+    ]
+    full, few = bench.run("sailnet", *sources), bench.run("sailnet", *sources, *limited)
+    bench.show("recovery at full precision", full["recovery"])
+    bench.target("recovery lost", full["recovery"] - few["recovery"], most=0.05)
+    slower = few["simulation_seconds"] / full["simulation_seconds"]
+    bench.target("time per trial grows by", slower, most=4)
+
+
 def memory(bench: Bench) -> None:
     """Peak memory of the demo, and of one ten times as long"""
     short, long = (bench.run("sailnet", f"run.batches={n}")["megabytes"] for n in (10_000, 100_000))

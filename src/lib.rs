@@ -26,10 +26,12 @@ mod audit;
 mod cli;
 mod engine;
 mod error;
+mod exchange;
 mod files;
 #[cfg(fuzzing)]
 pub mod fuzzing;
 mod groups;
+mod loihi;
 mod matrix;
 mod memory;
 mod model;

@@ -1,6 +1,7 @@
 //! Measures of what a network does and what it has learned.
 
 pub mod code;
+pub mod cost;
 pub mod fields;
 pub mod gabor;
 pub mod overview;

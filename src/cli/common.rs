@@ -7,6 +7,7 @@ use clap::builder::{PossibleValuesParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::Value;
 
+use crate::analysis::cost::OPERATIONS;
 use crate::error::InFile;
 use crate::files::spikes::Hints;
 use crate::progress::Progress;
@@ -25,6 +26,15 @@ pub struct Outcome {
 impl Outcome {
     pub fn new(text: String, json: Value) -> Self {
         Self { text, json, met: true, failure: None }
+    }
+
+    /// A file has been written. The warnings go to standard error too.
+    pub fn written(file: &Path, warnings: &[String]) -> Self {
+        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+        Self::new(
+            format!("Wrote {}\n", file.display()),
+            serde_json::json!({ "file": file.to_string_lossy(), "warnings": warnings }),
+        )
     }
 
     pub fn requiring(self, met: bool) -> Self {
@@ -80,6 +90,36 @@ impl Overrides {
         }
         Ok(loaded)
     }
+}
+
+#[derive(clap::Args)]
+pub struct Prices {
+    /// Estimate the energy from your prices, in pJ, of a spike, event, product or update
+    #[arg(long, value_name = "OPERATION=PJ,...", value_delimiter = ',', value_parser = price)]
+    energy: Vec<(usize, f64)>,
+}
+
+impl Prices {
+    pub fn get(&self) -> [Option<f64>; 4] {
+        std::array::from_fn(|operation| self.energy.iter().rfind(|price| price.0 == operation).map(|price| price.1))
+    }
+}
+
+fn price(text: &str) -> Result<(usize, f64), String> {
+    let (name, value) = text.split_once('=').ok_or("write OPERATION=PJ, as in event=24")?;
+    let operation = OPERATIONS
+        .iter()
+        .position(|known| *known == name.trim())
+        .ok_or_else(|| crate::error::suggest(name, &OPERATIONS))?;
+    Ok((
+        operation,
+        value
+            .trim()
+            .parse()
+            .ok()
+            .filter(|price: &f64| (0.0..1e15).contains(price))
+            .ok_or("a price is a number from 0")?,
+    ))
 }
 
 /// What a spike file may not say itself.

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::common::Outcome;
+use super::common::{Outcome, Prices, merged};
+use crate::analysis::cost::Cost;
 use crate::analysis::overview::{Overview, ProjectionFacts};
 use crate::words::{columns, counted, duration, grouped};
 use crate::{Recording, Result};
@@ -13,6 +14,8 @@ use crate::{Recording, Result};
 pub struct Arguments {
     #[arg(value_name = "FILE.h5", help = "The recording")]
     recording: PathBuf,
+    #[command(flatten)]
+    prices: Prices,
 }
 
 pub fn execute(arguments: Arguments) -> Result<Outcome> {
@@ -50,7 +53,12 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
     if !overview.measures.listed().is_empty() {
         text += &format!("\n{}", measures(&overview));
     }
-    Ok(Outcome::new(text, json!(overview)))
+    let cost = Cost::of(&recording, &overview, arguments.prices.get())?;
+    if !cost.projections.is_empty() {
+        text += &format!("\n{}", columns(&cost.table(), 2));
+    }
+    text += &format!("\n{}\n", cost.sentences().join("\n"));
+    Ok(Outcome::new(text, merged([json!(overview), json!({ "cost": cost })])))
 }
 
 fn table(header: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {

@@ -3,6 +3,8 @@
 mod audit;
 mod check;
 mod common;
+mod export;
+mod import;
 mod info;
 mod models;
 mod raster;
@@ -54,6 +56,10 @@ enum Command {
     SweepTask(sweep::Task),
     /// Reproduce an experiment of the papers, with your own model if you like
     Reproduce(reproduce::Arguments),
+    /// Write a recording as NIR, NWB, CSV or NPZ
+    Export(export::Arguments),
+    /// Turn a NIR graph into a model file
+    Import(import::Arguments),
     /// List the built-in models, or print one to start your own from
     Models(models::Arguments),
     /// Print a completion script for your shell
@@ -72,6 +78,8 @@ impl Command {
             Self::Sweep(arguments) => sweep::execute(arguments),
             Self::SweepTask(task) => sweep::execute_task(&task),
             Self::Reproduce(arguments) => reproduce::execute(arguments),
+            Self::Export(arguments) => export::execute(arguments),
+            Self::Import(arguments) => import::execute(arguments),
             Self::Models(arguments) => models::execute(arguments),
             Self::Completions { shell } => {
                 let mut script = Vec::new();

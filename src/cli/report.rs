@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::common::{Bar, Outcome, merged};
+use super::common::{Bar, Outcome, Prices, merged};
 use crate::analysis::overview::Overview;
 use crate::files::output::{self, Existing};
 use crate::{Recording, Result, report};
@@ -19,6 +19,8 @@ pub struct Arguments {
     /// Replace a page that exists
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    prices: Prices,
 }
 
 pub fn execute(arguments: Arguments) -> Result<Outcome> {
@@ -30,7 +32,7 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
     output::write(
         &page,
         Existing::from_force(arguments.force),
-        crate::run::on_threads(None, || report::html(&recording, &overview, &Bar::new()))?,
+        crate::run::on_threads(None, || report::html(&recording, &overview, arguments.prices.get(), &Bar::new()))?,
     )?;
     Ok(Outcome::new(
         format!("Report: {}\n", page.display()),

@@ -111,7 +111,7 @@ pub fn execute(mut arguments: Arguments) -> Result<Outcome> {
         output::write(
             page,
             existing,
-            crate::run::on_threads(options.threads, || report::html(&recording, &overview, &Bar::new()))?,
+            crate::run::on_threads(options.threads, || report::html(&recording, &overview, [None; 4], &Bar::new()))?,
         )?;
         text += &format!("Report:    {}\n", page.display());
     }

@@ -12,6 +12,7 @@ const MODELS: &[(&str, &str)] = models![
     "brendel",
     "gradient",
     "lca",
+    "sailnet-spiking",
     "spike-by-spike",
     "stdp",
     "triplet-stdp",

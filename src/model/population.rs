@@ -62,6 +62,12 @@ pub struct Lif<T = Spread> {
     pub u: Option<T>,
 }
 
+impl Kind {
+    pub fn is_spiking(&self) -> bool {
+        matches!(self, Self::Lif(_) | Self::Spikes(..) | Self::Poisson(_))
+    }
+}
+
 impl Population {
     pub fn lif(&self) -> Option<&Lif> {
         match &self.kind {

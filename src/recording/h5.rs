@@ -63,6 +63,10 @@ pub fn unicode(text: &str) -> Result<VarLenUnicode> {
     text.parse().map_err(|_| "a text holds a NUL character".into())
 }
 
+pub fn unicodes(texts: &[impl AsRef<str>]) -> Result<Vec<VarLenUnicode>> {
+    texts.iter().map(|text| unicode(text.as_ref())).collect()
+}
+
 pub fn write_text(group: &Group, name: &str, text: &str) -> Result<Dataset> {
     let dataset = group.new_dataset::<VarLenUnicode>().obj_track_times(false).create(name)?;
     dataset.write_scalar(&unicode(text)?)?;
@@ -115,7 +119,7 @@ pub fn dataset(group: &Group, path: &str) -> Result<Dataset> {
 pub fn each_dataset(root: &Group, visit: &mut dyn FnMut(&str, &Dataset) -> Result<()>) -> Result<()> {
     let (mut waiting, mut seen) = (vec![String::new()], std::collections::HashSet::new());
     while let Some(folder) = waiting.pop() {
-        let group = root.group(&format!("/{folder}"))?;
+        let group = root.group(&format!("./{folder}"))?;
         if !seen.insert(format!("{:?}", group.loc_info()?.token)) {
             continue;
         }

@@ -11,6 +11,7 @@ mod verdict;
 mod weights;
 
 use crate::Result;
+use crate::analysis::cost::Cost;
 use crate::analysis::overview::Overview;
 use crate::progress::Progress;
 use crate::recording::Recording;
@@ -22,7 +23,12 @@ use raster::{Raster, Selection};
 const AUDITED: usize = 20;
 
 /// One page, with everything that it shows inside it.
-pub fn html(recording: &Recording, overview: &Overview, progress: &dyn Progress) -> Result<String> {
+pub fn html(
+    recording: &Recording,
+    overview: &Overview,
+    prices: [Option<f64>; 4],
+    progress: &dyn Progress,
+) -> Result<String> {
     let model = &recording.model;
     let mut page = Page::new(&model.name, &model.description());
     verdict::add(&mut page, model);
@@ -51,6 +57,10 @@ pub fn html(recording: &Recording, overview: &Overview, progress: &dyn Progress)
     features::add_shapes(&mut page, overview)?;
     features::add_input(&mut page, overview)?;
     weights::add(&mut page, recording)?;
+    let cost = Cost::of(recording, overview, prices)?;
+    page.heading("Cost");
+    page.table(&cost.table());
+    cost.sentences().iter().for_each(|sentence| page.note(sentence));
     page.heading("The model");
     page.code(&model.source.text);
     let Overview { seed, engine, version, .. } = overview;

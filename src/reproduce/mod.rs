@@ -3,6 +3,7 @@
 mod fields;
 mod gradient;
 mod locality;
+mod precision;
 mod recovery;
 
 use std::path::Path;
@@ -25,6 +26,8 @@ pub enum Experiment {
     Locality,
     /// The local rule closing in on the true gradient
     Gradient,
+    /// Recovery against the bits of a weight, with nearest and stochastic rounding
+    Precision,
 }
 
 pub struct Finding {
@@ -47,6 +50,7 @@ impl Experiment {
             Self::Recovery => recovery::run(lab),
             Self::Locality => locality::run(lab),
             Self::Gradient => gradient::run(lab),
+            Self::Precision => precision::run(lab),
         }
     }
 }

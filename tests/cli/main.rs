@@ -1,13 +1,16 @@
 //! End-to-end tests of the real binary.
 
+mod as_people_save;
 mod audit;
 mod bad_input;
 mod check;
 mod family;
 mod networks;
+mod neuromorphic;
 mod other_simulators;
 mod pictures;
 mod recording;
+mod resume;
 mod sailnet;
 mod support;
 mod sweep;

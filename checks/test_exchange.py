@@ -1,0 +1,117 @@
+"""Our exports as nir, pynwb and NumPy read them, and real NIR graphs as we read them."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import h5py
+import nir
+import numpy as np
+import pynwb
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SMALL = "--set input.samples=5000 --set populations.v1.size=32 --set run.batches=50"
+
+
+def spikes(path, population):
+    with h5py.File(path) as file:
+        return file[f"spikes/{population}/timestamps"][:], file[f"spikes/{population}/node_ids"][:]
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        f"sailnet {SMALL}",
+        str(ROOT / "tests/cases/nest-delta/model.toml"),
+        str(ROOT / "tests/cases/nest-exponential/model.toml"),
+        "cuba --set populations.excitatory.size=80 --set populations.inhibitory.size=20",
+        "inhibitory-stdp --set run.duration=500",
+        "spike-by-spike --set run.duration=500 --set input.samples=500",
+    ],
+)
+def test_nir_reads_our_graphs(spikelocal, model):
+    run = spikelocal(f"run {model} -o run.h5")
+    spikelocal("export run.h5 -o run.nir")
+    graph = nir.read("run.nir")
+    name = run["populations"][-1]["name"]
+    with h5py.File("run.h5") as file:
+        assert np.array_equal(graph.nodes[name].v_threshold, file[f"final/{name}/threshold"])
+        if name == "v1":
+            assert np.array_equal(graph.nodes["feedforward"].weight, file["final/feedforward/w"])
+            jumps = graph.nodes["lateral"].weight / graph.nodes["v1"].tau[:, None]
+            np.testing.assert_allclose(jumps, -file["final/lateral/w"][:])
+            assert np.all(graph.nodes["v1"].metadata["refractory"] == 0.001)
+
+
+def test_pynwb_validates_our_file_and_reads_the_same_times(spikelocal):
+    spikelocal(f"run sailnet {SMALL} -o run.h5")
+    spikelocal("export run.h5 -o run.nwb")
+    assert pynwb.validate(path="run.nwb") == []
+    times, neurons = spikes("run.h5", "v1")
+    with pynwb.NWBHDF5IO("run.nwb") as file:
+        content = file.read()
+        assert len(content.units) == 32 and len(content.trials) == 2000
+        assert content.trials["stop_time"][-1] == 250.0
+        for unit in range(32):
+            assert np.array_equal(content.units["spike_times"][unit], times[neurons == unit] / 1000)
+
+
+def test_we_read_pynwbs_units(spikelocal):
+    import datetime
+
+    content = pynwb.NWBFile("test", "test", datetime.datetime.now(datetime.UTC))
+    for unit, times in ((70, [0.25, 0.5]), (3, []), (9, [0.125])):
+        content.add_unit(id=unit, spike_times=times)
+    with pynwb.NWBHDF5IO("units.nwb", "w") as file:
+        file.write(content)
+    source = "[populations.s]\nkind = 'spikes'\nsize = 3\nfile = 'units.nwb'"
+    Path("model.toml").write_text(f"[run]\nduration = 1000\n{source}")
+    spikelocal("run model.toml -o run.h5")
+    assert [list(column) for column in spikes("run.h5", "s")] == [[125, 250, 500], [2, 0, 0]]
+
+
+def test_numpy_reads_the_npz(spikelocal):
+    spikelocal(f"run sailnet {SMALL} -o run.h5")
+    spikelocal("export run.h5 -o run.npz")
+    arrays = np.load("run.npz")
+    with h5py.File("run.h5") as file:
+        for name in (
+            "spikes/v1/timestamps",
+            "spikes/v1/node_ids",
+            "final/lateral/w",
+            "input/basis",
+        ):
+            assert np.array_equal(arrays[name], file[name])
+        assert arrays["model"].tobytes() == file["model"][()]
+
+
+def test_the_norse_neuron_fires_where_the_exact_trace_does(spikelocal, data):
+    trace = np.loadtxt(data / "files/lif_exact.csv", delimiter=",")
+    rows = "".join(f"0,{step / 10}\n" for step in np.flatnonzero(trace[:, 0]))
+    Path("input.csv").write_text(f"neuron,time\n{rows}")
+    options = "--step 0.1 --input input.csv --duration 100 -o model.toml"
+    spikelocal(f"import {options}", data / "files/lif_norse.nir")
+    spikelocal("run model.toml -o run.h5")
+    expected = np.flatnonzero(trace[:, 2]) / 10
+    np.testing.assert_allclose(spikes("run.h5", "node_1")[0], expected, atol=0.1)
+
+
+def test_other_real_graphs_run_or_are_refused_by_name(spikelocal, data):
+    spikelocal("import -o braille.toml", data / "files/braille_noDelay_bias_zero.nir")
+    assert spikelocal("run braille.toml")["spikes"] > 0
+    spikelocal("import -o two.toml", data / "files/two_lif_neurons.nir")
+    spikelocal("run two.toml --set populations.in.rate=0 -o two.h5")
+    assert spikes("two.h5", "lif1")[0][0] == pytest.approx(10 * np.log(6))
+    assert "(Conv2d)" in spikelocal("import -o cnn.toml", data / "files/cnn_sinabs.nir", status=2)
+
+
+@pytest.mark.parametrize("page", ["rule-to-nir.md", "python.md"])
+def test_the_code_in_the_docs_runs(spikelocal, page):
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+    assert len(blocks) > 1
+    for language, code in blocks:
+        command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
+        done = subprocess.run(command, capture_output=True, text=True)
+        assert done.returncode == 0, code + done.stderr

@@ -1,0 +1,26 @@
+//! `spikelocal export`.
+
+use std::path::PathBuf;
+
+use super::common::Outcome;
+use crate::files::output::Existing;
+use crate::{Recording, Result, exchange};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[arg(value_name = "FILE.h5", help = "The recording")]
+    recording: PathBuf,
+    /// The network as NIR, or the spikes as NWB or CSV, or the arrays as NPZ
+    #[arg(short, long, value_name = "OUT.nir|nwb|csv|npz")]
+    output: PathBuf,
+    /// Replace a file that exists
+    #[arg(long)]
+    force: bool,
+}
+
+pub fn execute(arguments: Arguments) -> Result<Outcome> {
+    let recording = Recording::open(&arguments.recording)?;
+    recording.verify()?;
+    let warnings = exchange::export(&recording, &arguments.output, Existing::from_force(arguments.force))?;
+    Ok(Outcome::written(&arguments.output, &warnings))
+}
