@@ -4,6 +4,7 @@ pub mod code;
 pub mod cost;
 pub mod fields;
 pub mod gabor;
+pub mod likelihood;
 pub mod overview;
 pub mod readout;
 pub mod recovery;

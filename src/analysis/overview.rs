@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::fields::Fields;
 use super::gabor::Gabor;
+use super::likelihood::Likelihood;
 use super::readout::{self, Readout};
 use super::recovery::Recovery;
 use super::statistics::median;
@@ -106,6 +107,8 @@ pub struct Measures {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub recurrent_unexplained: Option<f64>,
     #[serde(flatten)]
+    pub likelihood: Option<Likelihood>,
+    #[serde(flatten)]
     pub recovery: Option<Recovery>,
 }
 
@@ -124,7 +127,19 @@ impl Measures {
             ("recovery by weights", recovery(|r| r.recovery_of_weights), "the same score for the raw weights"),
             ("recovery by chance", recovery(|r| r.recovery_by_chance), "the same score for random directions"),
         ];
-        all.into_iter().filter_map(|(name, value, meaning)| Some((name, decimals(value?), meaning))).collect()
+        let mut listed: Vec<_> =
+            all.into_iter().filter_map(|(name, value, meaning)| Some((name, decimals(value?), meaning))).collect();
+        if let Some(Likelihood { log_likelihood, log_likelihood_standard_error: error, exact_log_likelihood: exact }) =
+            self.likelihood
+        {
+            listed.push((
+                "log likelihood",
+                format!("{log_likelihood:.1} ± {error:.1}"),
+                "nats per held-out sample, by annealing: a lower bound",
+            ));
+            listed.extend(exact.map(|exact| ("exact log likelihood", format!("{exact:.1}"), "of the same samples")));
+        }
+        listed
     }
 }
 
@@ -214,6 +229,7 @@ impl Overview {
                 gradient_gap: last("gap"),
                 readout_error: readout.last().map(|last| last.error),
                 recurrent_unexplained: readout.last().and_then(|last| last.recurrent_unexplained),
+                likelihood: Likelihood::of(recording)?,
                 recovery: Recovery::of(recording)?,
             },
             gabors,

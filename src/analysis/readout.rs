@@ -30,7 +30,11 @@ pub fn over_time(recording: &Recording) -> Result<Vec<Readout>> {
         return Ok(Vec::new());
     };
     let population = &model.populations[forward.to];
-    let Some(tau) = population.lif().and_then(|lif| lif.tau.same()).filter(|_| population.size <= MOST_NEURONS) else {
+    let Some(tau) = population
+        .lif()
+        .and_then(|lif| lif.tau.same())
+        .filter(|_| population.size <= MOST_NEURONS && recording.inputs <= population.size)
+    else {
         return Ok(Vec::new());
     };
     let recurrent = model

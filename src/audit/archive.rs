@@ -105,8 +105,8 @@ impl<'a> Archive<'a> {
         }
         let shape = [model.schedule.trials().map_or(0, |trials| trials.batch), model.populations[0].size];
         let codes = model
-            .lca()
-            .map(|_| recording.read(|file| h5::read_shaped(file, &format!("{}/codes", period.path()), &shape)))
+            .has_codes()
+            .then(|| recording.read(|file| h5::read_shaped(file, &format!("{}/codes", period.path()), &shape)))
             .transpose()?;
         let codes = codes.map(|values| Matrix { rows: shape[0], columns: shape[1], values });
         let happenings = Happenings {

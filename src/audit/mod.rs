@@ -68,7 +68,8 @@ pub struct Showcase {
 /// Audits at most `most` of the kept periods of a recording.
 pub fn of_recording(recording: &Recording, most: usize, progress: &dyn Progress) -> Result<Audit> {
     let (model, periods) = (&recording.model, recording.some_kept(most)?);
-    if periods.is_empty() {
+    // A coder with a prior has no rule to replay.
+    if periods.is_empty() || model.coder().is_some() {
         return Ok(Audit::conclude(model, findings(model), &[], 1.0, None));
     }
     let network = recording.network()?;

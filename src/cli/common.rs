@@ -54,6 +54,13 @@ impl Outcome {
     }
 }
 
+/// Measures, each with its value and its meaning, as lines.
+pub fn listed(measures: Vec<(&str, String, &str)>) -> String {
+    let rows: Vec<_> =
+        measures.into_iter().map(|(name, value, meaning)| vec![name.into(), value, meaning.into()]).collect();
+    crate::words::columns(&rows, 2)
+}
+
 /// The keys of all these objects in one.
 pub fn merged<const N: usize>(objects: [Value; N]) -> Value {
     let keys =

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::common::{Outcome, Prices, merged};
+use super::common::{Outcome, Prices, listed, merged};
 use crate::analysis::cost::Cost;
 use crate::analysis::overview::{Overview, ProjectionFacts};
 use crate::words::{columns, counted, duration, grouped};
@@ -51,7 +51,10 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
     };
     text += &table(&["projection", "joins", "synapses", "learns"], overview.projections.iter().map(projection));
     if !overview.measures.listed().is_empty() {
-        text += &format!("\n{}", measures(&overview));
+        text += &format!("\n{}", listed(overview.measures.listed()));
+    }
+    if recording.model.has_codes() {
+        return Ok(Outcome::new(text, json!(overview)));
     }
     let cost = Cost::of(&recording, &overview, arguments.prices.get())?;
     if !cost.projections.is_empty() {
@@ -64,9 +67,4 @@ pub fn execute(arguments: Arguments) -> Result<Outcome> {
 fn table(header: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
     let rows: Vec<_> = std::iter::once(header.iter().map(|&name| name.into()).collect()).chain(rows).collect();
     if rows.len() > 1 { format!("\n{}", columns(&rows, 2)) } else { String::new() }
-}
-
-pub fn measures(overview: &Overview) -> String {
-    let row = |(name, value, meaning): (&str, String, &str)| vec![name.into(), value, meaning.into()];
-    columns(&overview.measures.listed().into_iter().map(row).collect::<Vec<_>>(), 2)
 }

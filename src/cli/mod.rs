@@ -7,9 +7,11 @@ mod export;
 mod import;
 mod info;
 mod models;
+mod probe;
 mod raster;
 mod report;
 mod reproduce;
+mod retina;
 mod run;
 mod sweep;
 
@@ -56,6 +58,10 @@ enum Command {
     SweepTask(sweep::Task),
     /// Reproduce an experiment of the papers, with your own model if you like
     Reproduce(reproduce::Arguments),
+    /// Measure the tuning of a trained image model, with gratings and noise
+    Probe(probe::Arguments),
+    /// Test whether a population, recorded or simulated, whitens its input
+    Retina(retina::Arguments),
     /// Write a recording as NIR, NWB, CSV or NPZ
     Export(export::Arguments),
     /// Turn a NIR graph into a model file
@@ -80,6 +86,8 @@ impl Command {
             Self::Reproduce(arguments) => reproduce::execute(arguments),
             Self::Export(arguments) => export::execute(arguments),
             Self::Import(arguments) => import::execute(arguments),
+            Self::Probe(arguments) => probe::execute(arguments),
+            Self::Retina(arguments) => retina::execute(arguments),
             Self::Models(arguments) => models::execute(arguments),
             Self::Completions { shell } => {
                 let mut script = Vec::new();

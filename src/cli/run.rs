@@ -8,7 +8,6 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::common::{self, Bar, Outcome, Overrides, merged};
-use super::info;
 use crate::analysis::overview::Overview;
 use crate::files::output::{self, Existing};
 use crate::words::{columns, counted, duration, rounded, shell_word};
@@ -105,7 +104,7 @@ pub fn execute(mut arguments: Arguments) -> Result<Outcome> {
     if summary.trials == 0 {
         text += &columns(&overview.population_table(), 2);
     }
-    text += &info::measures(&overview);
+    text += &common::listed(overview.measures.listed());
     text += &format!("Recording: {}\n", path.display());
     if let Some(page) = &page {
         output::write(

@@ -35,6 +35,12 @@ impl Activity {
         self.ends.push(self.neurons.len());
     }
 
+    /// Takes the `[trial, unit]` codes of a population without spikes.
+    pub fn set_codes(&mut self, codes: &Matrix) {
+        self.clear();
+        codes.iter_rows().for_each(|row| self.push((0..).zip(row.iter().copied()).filter(|&(_, code)| code != 0.0)));
+    }
+
     pub fn trials(&self) -> usize {
         self.ends.len()
     }

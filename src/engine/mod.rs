@@ -1,6 +1,7 @@
 //! The simulators. They obey one semantics, know nothing of files, and hand spikes to a [`Sink`].
 
 mod activity;
+pub mod coders;
 mod compiled;
 mod dense;
 mod limits;
@@ -87,6 +88,9 @@ pub trait ContinuousEngine: Engine {
 
 /// The fastest engine that can run these trials, or the one that the model asks for.
 pub fn for_trials<'a>(model: &'a Model, network: &'a Network, trials: Trials) -> Result<Box<dyn TrialEngine + 'a>> {
+    if let Some(spec) = model.coder() {
+        return Ok(Box::new(coders::Learner::new(model, network, spec, trials)?));
+    }
     if let Some(spec) = model.lca() {
         return Ok(Box::new(dense::Lca::new(model, network, spec, trials)));
     }

@@ -55,19 +55,28 @@ fn is_cut_jpeg(bytes: &[u8]) -> bool {
     bytes.starts_with(&[0xff, 0xd8]) && last(0xd9) < last(0xda)
 }
 
+/// Refuses an image that is too large to decode, at so many `bytes` a pixel.
+pub(super) fn check_size(width: u32, height: u32, bytes: f64) -> Result<(), String> {
+    if u64::from(width) * u64::from(height) > MAX_PIXELS {
+        return Err(format!("{width} × {height} pixels is past the limit of {} megapixels", MAX_PIXELS / 1_000_000));
+    }
+    crate::memory::check("the image", (bytes + 8.0) * f64::from(width) * f64::from(height))
+}
+
 pub fn decode(bytes: &[u8]) -> Result<Matrix, String> {
     let unreadable = |cause: image::ImageError| format!("the image cannot be read: {cause}");
     let mut reader = ImageReader::new(Cursor::new(bytes)).with_guessed_format().map_err(|cause| cause.to_string())?;
     reader.no_limits();
-    let mut decoder = reader.into_decoder().map_err(unreadable)?;
+    let is_tiff = reader.format() == Some(image::ImageFormat::Tiff);
+    let mut decoder = match reader.into_decoder() {
+        Err(image::ImageError::Unsupported(_)) if is_tiff => return super::tiff::decode(bytes),
+        decoder => decoder.map_err(unreadable)?,
+    };
     let (width, height) = decoder.dimensions();
-    if u64::from(width) * u64::from(height) > MAX_PIXELS {
-        return Err(format!("{width} × {height} pixels is past the limit of {} megapixels", MAX_PIXELS / 1_000_000));
-    }
+    check_size(width, height, decoder.color_type().bytes_per_pixel().into())?;
     if is_cut_jpeg(bytes) {
         return Err("the image cannot be read: its end is missing".into());
     }
-    crate::memory::check("the image", decoder.total_bytes() as f64 + 8.0 * f64::from(width) * f64::from(height))?;
     let orientation = decoder.orientation().map_err(unreadable)?;
     let mut image = DynamicImage::from_decoder(decoder).map_err(unreadable)?;
     image.apply_orientation(orientation);
@@ -84,7 +93,7 @@ pub fn decode(bytes: &[u8]) -> Result<Matrix, String> {
 }
 
 /// Rec. 601 luma, as Pillow and MATLAB take it. Alpha is ignored.
-fn grey<T: Copy + Into<f32>>(samples: &[T], channels: usize) -> Vec<f32> {
+pub(super) fn grey<T: Copy + Into<f32>>(samples: &[T], channels: usize) -> Vec<f32> {
     let luma = |pixel: &[T]| match *pixel {
         [r, g, b, ..] => {
             (0.299 * f64::from(r.into()) + 0.587 * f64::from(g.into()) + 0.114 * f64::from(b.into())) as f32

@@ -10,6 +10,7 @@ pub mod signal;
 pub mod spikes;
 pub mod table;
 pub mod text;
+mod tiff;
 
 use std::io::Read;
 use std::path::Path;

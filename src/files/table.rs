@@ -184,7 +184,8 @@ impl Table {
         let mut headings = Vec::new();
         if let Some((_, line)) = header {
             split(line.trim_start_matches(['#', '%', ' ']), separator, &mut cells);
-            if cells.len() >= width {
+            // Rows wider than a header of several names are at fault, and `rows` says so.
+if cells.len() >= width || (separator == b',' && cells.len() >= 2 && !line.trim_end().contains(' ')) {
                 headings = cells.iter().map(|cell| Heading::new(cell)).collect();
                 width = cells.len();
             }

@@ -118,6 +118,9 @@ fn fit_one(model: &Model, spec: &Projection) -> Fit {
             });
         }
     }
+    if spec.learns_by_itself {
+        refuse(&spec.span, "this population learns in a way of its own, which is no rule of a synapse".into());
+    }
     let precision = [(spec.precision.weights, 8, "a weight"), (spec.precision.traces, 7, "a trace")];
     for (_, most, what) in
         precision.into_iter().filter(|(levels, most, _)| levels.is_some_and(|levels| levels.bits > *most))

@@ -13,13 +13,16 @@ const MODELS: &[(&str, &str)] = models![
     "gradient",
     "lca",
     "sailnet-spiking",
+    "svae",
+    "olshausen-field",
     "spike-by-spike",
     "stdp",
     "triplet-stdp",
     "inhibitory-stdp",
     "reward-stdp",
     "cuba",
-    "brunel"
+    "brunel",
+    "retina"
 ];
 
 pub fn names() -> impl Iterator<Item = &'static str> {

@@ -68,6 +68,12 @@ pub struct Input {
     pub components: Option<usize>,
     pub whitening: Whitening,
     pub dewhiten: f64,
+    /// Whether each patch gets zero mean and unit variance.
+    pub normalise: bool,
+    /// The pixels that the patch moves from one sample to the next, if it is not drawn anew.
+    pub drift: Option<f64>,
+    /// How many samples, from the end, are never shown.
+    pub held_out: usize,
     pub order: Order,
     /// Whether a stack of images has its count last, if the user has said.
     pub count_last: Option<bool>,
@@ -77,7 +83,20 @@ pub struct Input {
 
 const NOISE_KEYS: [&str; 3] = ["channels", "smoothing", "amplitude"];
 const SOURCE_KEYS: [&str; 4] = ["dimension", "sources", "distribution", "spectrum"];
-const KEYS: [&str; 9] = ["data", "stack", "patch", "samples", "components", "whitening", "dewhiten", "order", "hold"];
+const KEYS: [&str; 12] = [
+    "data",
+    "normalise",
+    "drift",
+    "held_out",
+    "stack",
+    "patch",
+    "samples",
+    "components",
+    "whitening",
+    "dewhiten",
+    "order",
+    "hold",
+];
 const WHITENINGS: [(&str, Whitening); 5] = [
     ("pca", Whitening::Pca),
     ("zca", Whitening::Zca),
@@ -116,6 +135,9 @@ pub(super) fn read(table: &Section, folder: &Path, schedule: Schedule) -> Read<I
         whitening: table.maybe("whitening", |entry| entry.choice(&WHITENINGS))?.unwrap_or(Whitening::Pca),
         dewhiten: table.maybe("dewhiten", Entry::fraction)?.unwrap_or(0.0),
         count_last: table.maybe("stack", |entry| entry.choice(&[("first", false), ("last", true)]))?,
+        normalise: table.maybe("normalise", Entry::boolean)?.unwrap_or(true),
+        drift: table.maybe("drift", Entry::non_negative)?,
+        held_out: table.maybe("held_out", |entry| entry.whole(2, 1_000_000_000))?.unwrap_or(0) as usize,
         order: table.maybe("order", |entry| entry.choice(&orders))?.unwrap_or(order),
         hold,
     })

@@ -1,6 +1,7 @@
 //! Model files: TOML in, a validated [`Model`] out. Nothing later sees an invalid one.
 
 pub mod builtin;
+mod coder;
 mod input;
 mod overrides;
 mod population;
@@ -16,10 +17,11 @@ mod verdict;
 
 use std::path::{Path, PathBuf};
 
+pub use coder::{Annealing, Coder, Inference, Prior};
 pub use input::{Data, Input, Law, Order, SmoothNoise, Sources, Whitening};
 pub use population::{Kind, Lca, Lif, Population, Rate};
 pub use precision::{Levels, Precision};
-pub use projection::{Course, Init, Origin, Own, Projection, Wiring};
+pub use projection::{CentreSurround, Course, Init, Origin, Own, Projection, Wiring};
 pub use record::{Membranes, Record};
 pub use signal::{Events, Signal};
 pub use spread::Spread;
@@ -161,12 +163,23 @@ impl Model {
         let mut frozen = self.clone();
         frozen.populations.iter_mut().for_each(|population| population.rule = Rule::default());
         for projection in &mut frozen.projections {
+            projection.learns_by_itself = false;
             (projection.rule, projection.own, projection.precision.traces) = (Rule::default(), Vec::new(), None);
         }
         frozen
     }
 
-    /// The settings of the population, if the model has codes in place of spikes.
+    /// Whether the model has real-valued codes in place of spikes.
+    pub(crate) fn has_codes(&self) -> bool {
+        self.populations.iter().any(|population| !population.kind.is_spiking())
+    }
+
+    pub(crate) fn coder(&self) -> Option<&Coder> {
+        self.populations
+            .iter()
+            .find_map(|population| if let Kind::Coder(coder) = &population.kind { Some(coder) } else { None })
+    }
+
     pub(crate) fn lca(&self) -> Option<Lca> {
         self.populations
             .iter()

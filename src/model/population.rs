@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::section::{Entry, Read, Section};
-use super::{EngineKind, Model, Spread};
+use super::{Coder, EngineKind, Model, Spread, coder};
 use crate::files::spikes::Hints;
 use crate::files::table::milliseconds;
 use crate::rule::{End, Expr, Handler, Node, Rule, Var, parse_rate};
@@ -28,6 +28,7 @@ pub enum Kind {
     Spikes(PathBuf, Hints),
     Poisson(Rate),
     Lca(Lca),
+    Coder(Coder),
 }
 
 /// The rates of Poisson sources, in Hz.
@@ -88,7 +89,7 @@ impl Population {
 type Reader = fn(&Section, usize, &Model, &Path) -> Read<Kind>;
 
 /// Each kind's name, its keys besides `kind` and `size`, and its reader.
-const KINDS: [(&str, (&[&str], Reader)); 4] = [
+const KINDS: [(&str, (&[&str], Reader)); 6] = [
     (
         "lif",
         (
@@ -110,6 +111,8 @@ const KINDS: [(&str, (&[&str], Reader)); 4] = [
     ),
     ("spikes", (&["file", "time_unit", "first_id"], spikes)),
     ("poisson", (&["rate"], poisson)),
+    ("vae", (&coder::ENCODER_KEYS, |table, _, _, _| coder::encoder(table))),
+    ("map", (&coder::PEAK_KEYS, |table, _, _, _| coder::peak(table))),
     ("lca", (&["tau", "threshold", "step"], lca)),
 ];
 
@@ -210,12 +213,13 @@ fn lca(table: &Section, _: usize, model: &Model, _: &Path) -> Read<Kind> {
     Ok(Kind::Lca(Lca { tau: tau.positive()?, threshold, step: step.positive()? }))
 }
 
-/// Refuses what a population of `kind = "lca"` cannot be combined with.
-pub(super) fn check_lca(model: &Model) -> Read<()> {
-    let Some(population) = model.populations.iter().find(|population| matches!(population.kind, Kind::Lca(_))) else {
+/// Refuses what a population with codes in place of spikes cannot be combined with.
+pub(super) fn check_codes(model: &Model) -> Read<()> {
+    let Some(population) = model.populations.iter().find(|population| !population.kind.is_spiking()) else {
         return Ok(());
     };
-    let refuse = |span: &Span, what: &str| Err(Fault::new(span.clone(), format!("an LCA population needs {what}")));
+    let refuse =
+        |span: &Span, what: &str| Err(Fault::new(span.clone(), format!("a population with codes needs {what}")));
     let ([], [_], [projection], Some(0), Some(_)) = (
         &model.signals[..],
         &model.populations[..],

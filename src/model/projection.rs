@@ -43,6 +43,17 @@ pub enum Init {
     Spread(Spread),
     /// A `[post, pre]` matrix.
     File(PathBuf),
+    CentreSurround(CentreSurround),
+}
+
+/// `gain · (centre − balance · surround)`, where each is a Gaussian of area 1 and of this deviation,
+/// in pixels. The targets sit on a square grid over the square of sources.
+#[derive(Clone, Copy, Debug)]
+pub struct CentreSurround {
+    pub centre: f64,
+    pub surround: f64,
+    pub balance: f64,
+    pub gain: f64,
 }
 
 /// A variable that each synapse has for itself.
@@ -88,6 +99,8 @@ pub struct Projection {
     pub precision: Precision,
     pub own: Vec<Own>,
     pub rule: Rule,
+    /// Whether its target changes it in a way of its own, with no rule.
+    pub learns_by_itself: bool,
 }
 
 impl Projection {
@@ -102,7 +115,7 @@ impl Projection {
     }
 
     pub fn learns(&self) -> bool {
-        !self.rule.is_empty()
+        !self.rule.is_empty() || self.learns_by_itself
     }
 }
 
@@ -166,6 +179,7 @@ pub(super) fn read(name: String, table: &Section, model: &Model, folder: &Path) 
         autapse_init: table.maybe("autapse_init", Entry::number)?,
         own: Vec::new(),
         rule: Rule::default(),
+        learns_by_itself: false,
     };
     for key in ["traces", "lowpass", "state"] {
         for entry in table.named(key)? {
@@ -214,6 +228,20 @@ fn init(entry: &Entry, folder: &Path) -> Read<Init> {
     match entry.text() {
         Ok(text) if text.contains('.') => Ok(Init::File(entry.path(folder)?)),
         Ok(_) => entry.choice(&[("unit-norm", Init::UnitNorm)]),
+        Err(_) if entry.section().is_ok_and(|table| table.get("centre").or(table.get("surround")).is_some()) => {
+            let table = entry.section()?;
+            table.allow(&["centre", "surround", "balance", "gain"])?;
+            let ([centre, surround], or_one) =
+                (["centre", "surround"].map(|key| table.require(key)?.positive()), |key| {
+                    Ok(table.maybe(key, Entry::number)?.unwrap_or(1.0))
+                });
+            Ok(Init::CentreSurround(CentreSurround {
+                centre: centre?,
+                surround: surround?,
+                balance: or_one("balance")?,
+                gain: or_one("gain")?,
+            }))
+        }
         Err(_) => Spread::read(entry, None).map(Init::Spread),
     }
 }

@@ -5,12 +5,26 @@ use std::path::Path;
 use toml_edit::{Document, TomlError};
 
 use super::section::{Entry, Read, Section};
-use super::{EngineKind, Model, Record, Schedule, Signal, Trials, input, population, projection, record, signal};
+use super::{
+    EngineKind, Model, Record, Schedule, Signal, Trials, coder, input, population, projection, record, signal,
+};
 use crate::rule::{self, Handler, Locality, Rule, Scope};
 use crate::source::{Fault, Source};
 
-const KEYS: [&str; 10] =
-    ["locality", "seed", "start", "parameters", "input", "run", "record", "populations", "signals", "projections"];
+const KEYS: [&str; 12] = [
+    "locality",
+    "seed",
+    "start",
+    "prior",
+    "likelihood",
+    "parameters",
+    "input",
+    "run",
+    "record",
+    "populations",
+    "signals",
+    "projections",
+];
 
 pub fn syntax_fault(cause: &TomlError) -> Fault {
     Fault::new(cause.span().unwrap_or(0..0), "the model is not valid TOML").label(cause.message())
@@ -22,7 +36,7 @@ pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
     root.allow(&KEYS)?;
     let missing = |table: &str| Fault::new(0..0, format!("the model has no [{table}] table"));
     let run = root.get("run").ok_or_else(|| missing("run"))?.section()?;
-    let schedule = schedule(&run)?;
+    let schedule = schedule(&run, root.get("prior").is_some())?;
     let classes = Locality::ALL.map(|class| (class.name(), class));
     let engines = [
         ("auto", None),
@@ -77,7 +91,8 @@ pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
         let projection = projection::read(part_name(&entry, &model)?, &entry.section()?, &model, folder)?;
         model.projections.push(projection);
     }
-    population::check_lca(&model)?;
+    population::check_codes(&model)?;
+    coder::complete(&root, &mut model)?;
     if run.maybe("learning", Entry::boolean)?.unwrap_or(true) {
         return Ok(model);
     }
@@ -87,7 +102,8 @@ pub fn model(name: &str, source: &Source, folder: &Path) -> Read<Model> {
     Ok(model.frozen())
 }
 
-fn schedule(run: &Section) -> Read<Schedule> {
+/// A coder with a prior has no dynamics, so its trials need no length.
+fn schedule(run: &Section, has_prior: bool) -> Read<Schedule> {
     run.allow(&["duration", "trial", "batch", "batches", "engine", "max_rate", "learning"])?;
     if let Some(duration) = run.maybe("duration", Entry::positive)? {
         run.refuse(&["trial", "batch", "batches"], "a run with a `duration` is continuous and has no trials")?;
@@ -95,13 +111,17 @@ fn schedule(run: &Section) -> Read<Schedule> {
     }
     let no_length =
         || Fault::new(run.span.clone(), "the run has no length").label("give `duration`, or `trial` and `batches`");
-    let trial = run.get("trial").ok_or_else(no_length)?;
+    let trial = run.maybe("trial", Entry::positive)?.or(has_prior.then_some(1.0)).ok_or_else(no_length)?;
     let trials = Trials {
-        trial: trial.positive()?,
+        trial,
         batch: run.maybe("batch", |entry| entry.whole(1, 1_000_000))?.unwrap_or(1) as usize,
         batches: run.require("batches")?.whole(1, 1_000_000_000)?,
     };
-    if trials.start(trials.count()).is_finite() { Ok(Schedule::Trials(trials)) } else { Err(trial.must_be("shorter")) }
+    if trials.start(trials.count()).is_finite() {
+        Ok(Schedule::Trials(trials))
+    } else {
+        Err(run.require("trial")?.must_be("shorter"))
+    }
 }
 
 /// The name of a population or projection. They share one group of the recording.

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Model, Projection};
+use super::{Inference, Model, Projection};
 use crate::rule::{Locality, Reading, Rule, classify};
 use crate::source::Fault;
 use crate::{Error, Result};
@@ -14,7 +14,7 @@ pub enum Site {
     Synapse,
     /// A threshold rule. It reads only its own neuron, and leaves the model's class as it is.
     Soma,
-    /// The competition of LCA units, whose strength is the overlap of two units' weights.
+    /// Built into a population with codes.
     Network,
 }
 
@@ -44,7 +44,8 @@ impl RuleVerdict {
             Locality::Neuron => "the postsynaptic neuron knows this, but one synapse does not",
             Locality::Nonlocal => "neither the synapse nor its postsynaptic neuron knows this",
         };
-        let term = if self.site == Site::Network { "the competition".into() } else { format!("`{}`", widest.name) };
+        let term =
+            if self.site == Site::Network { "the population's kind".into() } else { format!("`{}`", widest.name) };
         let title = format!("{term} widens `{}` to {}", self.name, self.locality);
         Some(Fault::new(widest.span.clone(), title).label(reach))
     }
@@ -89,17 +90,7 @@ impl Model {
         let somata = self.populations.iter().map(|p| (&p.name, &p.rule, None));
         let learning = synapses.chain(somata).filter(|(_, rule, _)| !rule.is_empty());
         let mut rules: Vec<_> = learning.map(|(name, rule, projection)| self.judge(name, rule, projection)).collect();
-        if self.lca().is_some() && !rules.is_empty() {
-            let (name, locality, span) =
-                ("the other unit's weights".into(), Locality::Nonlocal, self.populations[0].span.clone());
-            rules.push(RuleVerdict {
-                name: self.populations[0].name.clone(),
-                site: Site::Network,
-                locality,
-                reads: vec![Reading { name, locality, span, carries: None }],
-                statements: vec![("built in", "lateral weight = overlap of two units' weights".into())],
-            });
-        }
+        rules.extend(self.built_in_rule());
         let widest = rules.iter().filter(|rule| rule.site != Site::Soma).map(|rule| rule.locality).max();
         let read = self
             .signals
@@ -107,6 +98,37 @@ impl Model {
             .filter(|signal| rules.iter().any(|rule| rule.reads.iter().any(|r| r.name == signal.name)));
         let signals = read.map(|signal| (signal.name.clone(), signal.describe(self))).collect();
         Verdict { locality: widest.unwrap_or(Locality::Synaptic), rules, signals }
+    }
+
+    /// What a population with codes does by itself, which no rule says.
+    fn built_in_rule(&self) -> Option<RuleVerdict> {
+        let projection = self.projections.first().filter(|projection| projection.learns() && self.has_codes())?;
+        let (name, statement, reads) = match self.coder().map(|coder| &coder.inference) {
+            None => (
+                &self.populations[0].name,
+                "lateral weight = overlap of two units' weights",
+                "the other unit's weights",
+            ),
+            Some(Inference::Encoder(_)) => (
+                &projection.name,
+                "Adam on the evidence lower bound, by backpropagation",
+                "every weight of the network",
+            ),
+            Some(Inference::Peak { .. }) => (
+                &projection.name,
+                "the gradient of the squared error, at the posterior's peak",
+                "every unit's weights and code",
+            ),
+        };
+        let (locality, span) = (Locality::Nonlocal, self.populations[0].span.clone());
+        let reads = vec![Reading { name: reads.into(), locality, span, carries: None }];
+        Some(RuleVerdict {
+            name: name.clone(),
+            site: Site::Network,
+            locality,
+            reads,
+            statements: vec![("built in", statement.into())],
+        })
     }
 
     fn judge(&self, name: &str, rule: &Rule, projection: Option<&Projection>) -> RuleVerdict {

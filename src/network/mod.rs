@@ -25,6 +25,8 @@ pub enum Cells {
     Spikes(Spikes),
     /// The rates in Hz. They are 0 where they follow the input.
     Poisson(Values),
+    /// The parameters of a trained encoder.
+    Encoder(Vec<f32>),
     /// All that there is to know is in the model.
     Plain,
 }
@@ -88,7 +90,7 @@ fn cells(model: &Model, population: &Population, inputs: usize) -> Result<Cells>
     let time = |key: &str, spread: &Spread| Values::draw_time(spread, population.size, stream(key));
     let lif = match &population.kind {
         Kind::Spikes(path, hints) => return files::spikes::read(path, hints).map(Cells::Spikes),
-        Kind::Lca(_) => return Ok(Cells::Plain),
+        Kind::Lca(_) | Kind::Coder(_) => return Ok(Cells::Plain),
         Kind::Poisson(Rate::OfInput(_)) if population.size != inputs => {
             return fault(format!("`size` must be {inputs}: each neuron follows one channel of the input"));
         }

@@ -3,7 +3,7 @@
 use super::wire::Sides;
 use super::{Layout, Pairs, Values};
 use crate::files::{array, edges};
-use crate::model::{Init, Model, Origin, Projection, Spread, Wiring};
+use crate::model::{CentreSurround, Init, Model, Origin, Projection, Spread, Wiring};
 use crate::source::Fault;
 use crate::{Error, Result, random};
 
@@ -81,6 +81,14 @@ impl Synapses {
             (None, Some(Init::Spread(spread))) => {
                 clamp(Values::draw(spread, layout.slots(), stream("init")), low, high)
             }
+            (None, Some(Init::CentreSurround(shape))) => {
+                let unfit = || {
+                    fault(format!(
+                        "a centre-surround `init` needs square numbers of sources and targets, not {sources} and {targets}"
+                    ))
+                };
+                clamp(centre_surround(*shape, &layout).ok_or_else(unfit)?, low, high)
+            }
             (None, Some(Init::UnitNorm)) => clamp(unit_norm(&layout, stream("init")), low, high),
             (None, None) => Values::Same(0.0_f64.clamp(low, high)),
         };
@@ -126,6 +134,20 @@ impl Synapses {
 
 fn clamp(values: Values, low: f64, high: f64) -> Values {
     Values::Each(values.distinct().iter().map(|value| value.clamp(low, high)).collect())
+}
+
+fn centre_surround(shape: CentreSurround, layout: &Layout) -> Option<Values> {
+    let [pixels, cells] =
+        [layout.sources, layout.targets].map(|count| Some(count.isqrt()).filter(|side| side * side == count));
+    let (pixels, cells, mut weights) = (pixels?, cells?, vec![0.0; layout.slots()]);
+    layout.for_each(|slot, pre, post| {
+        let offset =
+            |pixel: usize, cell: usize| pixel as f64 + 0.5 - (cell as f64 + 0.5) * pixels as f64 / cells as f64;
+        let squared = offset(pre / pixels, post / cells).powi(2) + offset(pre % pixels, post % cells).powi(2);
+        let gaussian = |width: f64| (-squared / (2.0 * width * width)).exp() / (std::f64::consts::TAU * width * width);
+        weights[slot] = shape.gain * (gaussian(shape.centre) - shape.balance * gaussian(shape.surround));
+    });
+    Some(Values::Each(weights))
 }
 
 fn unit_norm(layout: &Layout, stream: random::Stream) -> Values {

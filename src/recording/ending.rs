@@ -25,6 +25,9 @@ pub struct Ending<'a> {
 /// Where a recording keeps each unit's activity-triggered average.
 pub const AVERAGES: &str = "triggered_averages";
 
+/// Where it keeps the log likelihood of each held-out sample.
+pub const LIKELIHOODS: &str = "likelihoods";
+
 impl Ending<'_> {
     /// `last_kept` is the period that was kept last. If it ends now, `/final` shares its arrays.
     pub(super) fn write(&self, file: &File, model: &Model, last_kept: Option<Period>) -> Result<()> {
@@ -67,7 +70,7 @@ impl Ending<'_> {
             .map(|population| &population.name)
             .chain(learning)
             .map(|name| format!("final/{name}"));
-        let paths = parts.chain(["curves", "checkpoint", "membranes", AVERAGES].map(String::from));
+        let paths = parts.chain(["curves", "checkpoint", "membranes", AVERAGES, LIKELIHOODS].map(String::from));
         paths.filter(|path| file.link_exists(path)).try_for_each(|path| file.unlink(&path))
     }
 }

@@ -10,7 +10,7 @@ mod wiring;
 mod write;
 
 pub use draft::Draft;
-pub use ending::{AVERAGES, Ending};
+pub use ending::{AVERAGES, Ending, LIKELIHOODS};
 pub use read::Recording;
 pub use write::{Snapshot, Writer};
 

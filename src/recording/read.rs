@@ -9,7 +9,7 @@ use super::{Curves, FORMAT_VERSION, Period, h5, wiring};
 use crate::error::{InFile, suggest};
 use crate::matrix::Matrix;
 use crate::model::{Model, Wiring};
-use crate::network::{Layout, Network};
+use crate::network::{Cells, Layout, Network, Values};
 use crate::source::Source;
 use crate::spikes::Spikes;
 use crate::stimulus::{Encoding, Truth};
@@ -30,7 +30,10 @@ impl Recording {
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let file = h5::open(path)?;
-        let foreign = |_| "this HDF5 file is not a spikelocal recording: it has no `format_version`";
+        let foreign = |_| match file.attr_names() {
+Ok(_) => "this HDF5 file is not a spikelocal recording: it has no `format_version`",
+Err(_) => "the HDF5 file is damaged: its root fails its checksum",
+};
         let version: u32 = h5::get(&file, "format_version").map_err(foreign).in_file(path)?;
         if !(1..=FORMAT_VERSION).contains(&version) {
             let cause = format!("the recording has format {version}, and this release reads up to {FORMAT_VERSION}");
@@ -121,6 +124,17 @@ impl Recording {
     /// The network with its last weights and its first thresholds.
     pub(crate) fn network(&self) -> Result<Network> {
         self.read(|file| wiring::read(file, &self.model, self.inputs))
+    }
+
+    /// The network with its last weights and its last thresholds.
+    pub(crate) fn trained_network(&self) -> Result<Network> {
+        let mut network = self.network()?;
+        for (spec, cells) in self.model.populations.iter().zip(&mut network.populations) {
+            if let Cells::Lif(lif) = cells {
+                lif.threshold = Values::Each(self.thresholds(&spec.name)?);
+            }
+        }
+        Ok(network)
     }
 
     /// The rows of `/ties` within `time`, with a population in the place of each neuron.

@@ -3,7 +3,7 @@
 use hdf5::{Group, Result};
 
 use super::h5::{self, Column};
-use crate::model::{Events, Kind, Lif, Model, Wiring};
+use crate::model::{Events, Inference, Kind, Lif, Model, Rate, Wiring};
 use crate::network::{Cells, Layout, Network, Pairs, Synapses, Values};
 
 pub fn write_values(group: &Group, name: &str, shape: &[usize], values: &Values) -> Result<()> {
@@ -82,7 +82,7 @@ fn read_values(root: &Group, path: &str, shape: &[usize]) -> Result<Values> {
     }
 }
 
-/// The network with its last weights and its first thresholds. Sources are left empty.
+/// The network with its last weights and its first thresholds. Spike files are left out.
 pub fn read(root: &Group, model: &Model, inputs: usize) -> Result<Network> {
     let mut network = Network { populations: Vec::new(), projections: Vec::new(), signals: Vec::new() };
     for population in &model.populations {
@@ -97,6 +97,15 @@ pub fn read(root: &Group, model: &Model, inputs: usize) -> Result<Network> {
                 drive: read("drive")?,
                 u: lif.u.as_ref().map(|_| read("u")).transpose()?,
             })),
+            Kind::Coder(coder) if matches!(coder.inference, Inference::Encoder(_)) => {
+                Cells::Encoder(h5::read_all(&h5::dataset(root, &format!("final/{}/encoder", population.name))?)?)
+            }
+            Kind::Poisson(Rate::OfInput(_)) => Cells::Poisson(Values::Same(0.0)),
+            Kind::Poisson(Rate::Fixed(rate)) => Cells::Poisson(Values::draw_time(
+                rate,
+                population.size,
+                crate::random::stream(model.seed, &format!("{}.rate", population.name)),
+            )),
             _ => Cells::Plain,
         });
     }

@@ -20,7 +20,8 @@ pub fn sentence(audit: &Audit) -> String {
             "The audit did not pass: rounding leaves too many values open to judge.".into()
         }
         None => {
-            "The audit did not pass: there is nothing to replay, since no rule changed anything that was kept.".into()
+            "The audit did not pass: there is nothing to replay, since no written rule changed anything that was kept."
+                .into()
         }
     }
 }

@@ -6,7 +6,9 @@ mod features;
 mod learning;
 pub mod mosaic;
 pub mod page;
+pub mod probe;
 pub mod raster;
+pub mod retina;
 mod verdict;
 mod weights;
 
@@ -40,14 +42,14 @@ pub fn html(
         (overview.spikes > 0).then(|| ("spikes", crate::words::grouped(overview.spikes), "fired by the neurons"));
     page.figures_at_a_glance(&[vec![length], Vec::from_iter(spikes), overview.measures.listed()].concat());
     features::add_fields(&mut page, recording)?;
-    if model.lca().is_none() {
+    if !model.has_codes() {
         page.heading("Spikes");
         // Over a long run, all spikes together would be a blur.
         let end = overview.duration_ms;
         let time = (overview.trials == 0).then_some((end - 500.0).max(0.0).min(end.next_down())..end);
         page.wide(Raster::of_recording(recording, &Selection { time, ..Selection::default() })?.plot(), 400)?;
     }
-    if !model.verdict().rules.is_empty() {
+    if !model.verdict().rules.is_empty() && model.coder().is_none() {
         audit::add(&mut page, &crate::audit::of_recording(recording, AUDITED, progress)?, model.schedule.period())?;
     }
     dynamics::add_membranes(&mut page, recording)?;
@@ -57,10 +59,12 @@ pub fn html(
     features::add_shapes(&mut page, overview)?;
     features::add_input(&mut page, overview)?;
     weights::add(&mut page, recording)?;
-    let cost = Cost::of(recording, overview, prices)?;
-    page.heading("Cost");
-    page.table(&cost.table());
-    cost.sentences().iter().for_each(|sentence| page.note(sentence));
+    if !model.has_codes() {
+        let cost = Cost::of(recording, overview, prices)?;
+        page.heading("Cost");
+        page.table(&cost.table());
+        cost.sentences().iter().for_each(|sentence| page.note(sentence));
+    }
     page.heading("The model");
     page.code(&model.source.text);
     let Overview { seed, engine, version, .. } = overview;

@@ -3,6 +3,8 @@
 use image::{GrayImage, Luma};
 
 use crate::analysis::fields::Fields;
+use crate::analysis::statistics::extremes;
+use crate::matrix::Matrix;
 
 /// The first `count` fields, in a picture about `aspect` times as wide as high.
 pub fn of(fields: &Fields, count: usize, aspect: f64) -> GrayImage {
@@ -20,4 +22,13 @@ pub fn of(fields: &Fields, count: usize, aspect: f64) -> GrayImage {
         }
     }
     image
+}
+
+/// One picture, from its least value to its greatest or, if it is `signed`, with 0 as middle grey.
+pub fn grey(picture: &Matrix, signed: bool) -> GrayImage {
+    let (low, high) = extremes(picture.values.iter().map(|&value| value.into())).unwrap_or_default();
+    let (low, high) = if signed { (low.min(-high), high.max(-low)) } else { (low, high) };
+    GrayImage::from_fn(picture.columns as u32, picture.rows as u32, |x, y| {
+        Luma([(255.0 * (f64::from(picture.at(y as usize, x as usize)) - low) / (high - low)) as u8])
+    })
 }

@@ -36,7 +36,7 @@ impl Raster {
     /// Without a time, the last trials of a run, or all of a continuous one.
     pub fn of_recording(recording: &Recording, selection: &Selection) -> Result<Self> {
         let (model, end) = (&recording.model, recording.time()?);
-        if model.lca().is_some() {
+        if model.has_codes() {
             return Err(Error::file(&recording.path, "this model has codes, not spikes; they are in /kept/*/codes"));
         }
         let (trials, last_kept) = (model.schedule.trials(), recording.kept()?.last().map(|period| period.stop));

@@ -10,7 +10,7 @@ use crate::{Error, Result};
 
 pub fn run(lab: &Lab) -> Result<Finding> {
     let entrants = lab.entrants(&["lca", "sailnet", "mp-sailnet"]);
-    let models = lab.on_images(&entrants, &["record.every=1000000000"])?;
+    let models = lab.on_images(&entrants, &[])?;
     let (mut panels, mut rows) = (Vec::new(), Vec::new());
     let mut table = vec![cells(["model", "class", "input", "extent", "Gabor fit"])];
     for (place, (status, recording)) in lab.record(&models)?.into_iter().enumerate() {

@@ -17,7 +17,7 @@ const CURVES: [(&str, &str, &str); 3] = [
 pub fn run(lab: &Lab) -> Result<Finding> {
     let entrants = lab.entrants(&["sailnet"]);
     // Sampling noise adds to the gap, so each point is taken over many trials.
-    let models = lab.on_images(&entrants, &["record.every=1000000000", "record.window=4000"])?;
+    let models = lab.on_images(&entrants, &["record.window=4000"])?;
     let mut plots = CURVES.map(|(_, title, axis)| Plot::new(title, Axis::new("batch").log(), Axis::new(axis).log()));
     let mut table = vec![cells(["model", "input", "batch", "gap", "active", "correlation"])];
     let mut rows = Vec::new();

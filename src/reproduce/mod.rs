@@ -2,9 +2,11 @@
 
 mod fields;
 mod gradient;
+mod likelihood;
 mod locality;
 mod precision;
 mod recovery;
+mod tuning;
 
 use std::path::Path;
 
@@ -28,6 +30,10 @@ pub enum Experiment {
     Gradient,
     /// Recovery against the bits of a weight, with nearest and stochastic rounding
     Precision,
+    /// The likelihood of the sparse-coding VAE and of its baseline, under three priors
+    Likelihood,
+    /// The tuning of SAILnet, MP-SAILnet, LCA and the VAE, side by side
+    Tuning,
 }
 
 pub struct Finding {
@@ -51,6 +57,8 @@ impl Experiment {
             Self::Locality => locality::run(lab),
             Self::Gradient => gradient::run(lab),
             Self::Precision => precision::run(lab),
+            Self::Likelihood => likelihood::run(lab),
+            Self::Tuning => tuning::run(lab),
         }
     }
 }
@@ -141,25 +149,27 @@ impl<'a> Lab<'a> {
         self.results(models, true)?.into_iter().map(open).collect()
     }
 
-    /// Every entrant on whitened and on raw images, in that order. `--quick` makes the patches 8 × 8.
-    fn on_images(&self, entrants: &[Entrant], settings: &[&str]) -> Result<Vec<Model>> {
-        let mut models = Vec::new();
-        for entrant in entrants {
-            for dewhiten in [0, 1] {
-                let mut all: Vec<String> = settings.iter().map(|&setting| setting.into()).collect();
-                all.push(format!("input.dewhiten={dewhiten}"));
-                if self.quick {
-                    let model = self.load(entrant, &[])?;
-                    all.extend(["input.patch=8", "input.components=50", "input.samples=50000"].map(String::from));
-                    all.extend([
-                        resized(&model, 64),
-                        format!("run.batches={}", model.schedule.trials().map_or(1, |t| t.batches.div_ceil(2))),
-                    ]);
-                }
-                models.push(self.load(entrant, &all)?);
-            }
+    /// The entrant on image patches. `--quick` makes them 8 × 8, and the run shorter.
+    fn on_patches(&self, entrant: &Entrant, settings: &[&str]) -> Result<Model> {
+        let mut all: Vec<String> =
+            settings.iter().chain(&["record.every=1000000000"]).map(|&setting| setting.into()).collect();
+        if self.quick {
+            let model = self.load(entrant, &[])?;
+            let batches = model
+                .schedule
+                .trials()
+                .map_or(1, |trials| trials.batches.div_ceil(if model.coder().is_some() { 10 } else { 2 }));
+            all.extend(["input.patch=8", "input.components=50", "input.samples=50000"].map(String::from));
+            all.extend([resized(&model, 64), format!("run.batches={batches}")]);
         }
-        Ok(models)
+        self.load(entrant, &all)
+    }
+
+    /// Every entrant on whitened and on raw images, in that order.
+    fn on_images(&self, entrants: &[Entrant], settings: &[&str]) -> Result<Vec<Model>> {
+        let both =
+            entrants.iter().flat_map(|entrant| ["input.dewhiten=0", "input.dewhiten=1"].map(|input| (entrant, input)));
+        both.map(|(entrant, input)| self.on_patches(entrant, &[settings, &[input]].concat())).collect()
     }
 }
 

@@ -73,8 +73,8 @@ impl Job<'_> {
             let period = stretches.get(index);
             if now == period.start {
                 let samples = model.hold().map_or(0.0, |hold| stretches.length / hold);
-                let learns = model.projections.iter().any(|projection| projection.learns());
-                kept = learns && Keeping::new(&self, engine, stretches.count(), samples).keeps(index);
+                let matters = model.input.is_some() || model.projections.iter().any(|projection| projection.learns());
+                kept = matters && Keeping::new(&self, engine, stretches.count(), samples).keeps(index);
                 if kept {
                     let input = self.shown_in(period)?;
                     self.writer.begin_kept(period, input.as_ref().map(|(first, rows)| (*first, rows)), || {

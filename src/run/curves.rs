@@ -52,7 +52,7 @@ impl Meter {
             population,
             feedforward,
             size,
-            spiking: model.lca().is_none(),
+            spiking: !model.has_codes(),
             starts,
             length,
             open: None,

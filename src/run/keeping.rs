@@ -28,6 +28,8 @@ impl Keeping {
         let learning = model.projections.iter().zip(&job.network.projections).filter(|(spec, _)| spec.learns());
         let values: usize = learning.map(|(spec, wired)| wired.layout.slots() * (1 + spec.own.len())).sum();
         let neurons: usize = model.populations.iter().map(|population| population.size).sum();
+        let encoder = model.coder().and_then(|_| engine.neurons(0).pop()).map_or(0, |encoder| encoder.shape[0]);
+        let values = values + encoder;
         let state = values as f64 * if engine.kind() == EngineKind::Dense { 4.0 } else { 8.0 } + 8.0 * neurons as f64;
         let input = 4.0 * samples * job.stimulus.map_or(0, |stimulus| stimulus.width()) as f64;
         // About one spike for ten neurons in each trial, at 16 bytes each.

@@ -157,6 +157,9 @@ impl<'a> Job<'a> {
                 self.writer.describe(self.network, self.stimulus.map(|stimulus| &stimulus.encoding), engine.kind())?
             }
         }
+        if let Some(stimulus) = self.stimulus.filter(|stimulus| stimulus.held_out.rows > 0 && self.past.is_none()) {
+            self.writer.matrix("input/held_out", &stimulus.held_out)?;
+        }
         self.started = Instant::now();
         Ok(())
     }

@@ -9,7 +9,7 @@ use crate::progress::Progress;
 use crate::stimulus::Stimulus;
 use crate::vector::add_scaled;
 
-const BATCH: usize = 100;
+pub const BATCH: usize = 100;
 
 /// `network` with the weights and thresholds that `engine` has reached.
 pub fn trained(model: &Model, network: &Network, engine: &dyn Engine) -> Network {
@@ -20,8 +20,10 @@ pub fn trained(model: &Model, network: &Network, engine: &dyn Engine) -> Network
         }
     }
     for (index, cells) in trained.populations.iter_mut().enumerate() {
-        if let Cells::Lif(lif) = cells {
-            lif.threshold = Values::Each(engine.neurons(index).swap_remove(0).into_values());
+        match (cells, engine.neurons(index).into_iter().next()) {
+            (Cells::Lif(lif), Some(thresholds)) => lif.threshold = Values::Each(thresholds.into_values()),
+            (cells, Some(encoder)) if model.coder().is_some() => *cells = Cells::Encoder(encoder.into_matrix().values),
+            _ => {}
         }
     }
     trained

@@ -73,6 +73,9 @@ impl Past {
                 lif.threshold = Values::Each(recording.thresholds(&spec.name)?);
             }
         }
+        if model.coder().is_some() {
+            network.populations = recording.network()?.populations;
+        }
         let traced = |&(population, _): &(usize, _)| {
             recording.read(|file| h5::read_matrix(file, &format!("membranes/{}/u", model.populations[population].name)))
         };

@@ -68,6 +68,9 @@ fn inherit(model: &Model, network: &mut Network, earlier: &Recording) -> Result<
         else {
             continue;
         };
+        if let (Cells::Encoder(_), Some(_)) = (old, model.coder()) {
+            cells.clone_from(old);
+        }
         let (Cells::Lif(lif), Some(old), Some(new_law), Some(old_law)) = (cells, old.lif(), spec.lif(), old_spec.lif())
         else {
             continue;

@@ -7,11 +7,12 @@ use super::keeping::Keeping;
 use super::tap::Tap;
 use super::{Job, RunSummary, respond, snapshot};
 use crate::Result;
+use crate::analysis::likelihood::Trained;
 use crate::engine::TrialEngine;
 use crate::error::InFile;
 use crate::matrix::Matrix;
 use crate::model::{Model, Trials};
-use crate::recording::{AVERAGES, Period};
+use crate::recording::{AVERAGES, LIKELIHOODS, Period};
 use crate::stimulus::Stimulus;
 
 const PATIENCE: Duration = Duration::from_secs(3);
@@ -52,7 +53,7 @@ impl Job<'_> {
             )?;
             self.writer.check()?;
             meter.after(index, engine, &inputs);
-            if kept && model.lca().is_some() {
+            if kept && model.has_codes() {
                 let activity = engine.activity(0);
                 self.writer.matrix(&format!("{}/codes", period.path()), &activity.spread(&activity.counts))?;
             }
@@ -67,9 +68,23 @@ impl Job<'_> {
             }
         }
         let analysis = Instant::now();
-        let extras = self.average_sources(engine)?.map(|averages| (AVERAGES, averages)).into_iter().collect();
+        let extras = [(AVERAGES, self.average_sources(engine)?), (LIKELIHOODS, self.likelihoods(engine)?)];
+        let extras = extras.into_iter().filter_map(|(path, matrix)| Some((path, matrix?))).collect();
         self.started += analysis.elapsed();
         self.finish(engine, meter.standing(model.schedule.duration()), extras)
+    }
+
+    /// For a coder with a prior, the log likelihood of each held-out sample.
+    fn likelihoods(&self, engine: &dyn TrialEngine) -> Result<Option<Matrix>> {
+        let (Some(spec), Some(stimulus)) =
+            (self.model.coder(), self.stimulus.filter(|stimulus| stimulus.held_out.rows > 0))
+        else {
+            return Ok(None);
+        };
+        let encoder = engine.neurons(0).pop().map(|encoder| encoder.into_matrix().values);
+        let trained = Trained::new(spec, engine.synapses(0).swap_remove(0).into_matrix(), encoder.as_deref())
+            .in_file(self.output)?;
+        Ok(Some(trained.likelihoods(spec.annealing, &stimulus.held_out, self.model.seed, self.progress)))
     }
 
     /// Where the sources are known, what each neuron has come to respond to.

@@ -1,6 +1,7 @@
 //! The analog input: samples drawn from images or a matrix, whitened.
 
-mod filter;
+mod drift;
+pub mod filter;
 mod noise;
 mod patches;
 mod sources;
@@ -49,6 +50,8 @@ pub struct Truth {
 pub struct Stimulus {
     /// One sample per row.
     pub samples: Matrix,
+    /// Those that are never shown.
+    pub held_out: Matrix,
     pub encoding: Encoding,
     order: Order,
     key: u64,
@@ -82,11 +85,11 @@ impl Stimulus {
         let (raw, patch): (Box<dyn Raw>, _) = match &input.data {
             Data::Sources(sources) => {
                 let (samples, encoding) = sources::generate(sources, input, seed, progress)?;
-                return Ok(Self::new(samples, encoding, input.order, seed));
+                return Self::new(samples, encoding, input, seed);
             }
             Data::Noise(noise) => {
                 let (samples, encoding) = noise::generate(*noise, input, seed)?;
-                return Ok(Self::new(samples, encoding, input.order, seed));
+                return Self::new(samples, encoding, input, seed);
             }
             Data::Photos => (Box::new(Patches::of_photos(input, seed, progress)?), Some(input.patch)),
             Data::Path(path) if !Address::of(path).file.exists() => {
@@ -120,11 +123,23 @@ impl Stimulus {
             None => whiten::apply(&*raw, input, progress).in_file(name)?,
         };
         let patch = patch.or(encoding.patch);
-        Ok(Self::new(samples, Encoding { patch, ..encoding }, input.order, seed))
+        Self::new(samples, Encoding { patch, ..encoding }, input, seed)
     }
 
-    pub fn new(samples: Matrix, encoding: Encoding, order: Order, seed: u64) -> Self {
-        Self { samples, encoding, order, key: random::key(seed, "input.order") }
+    fn new(mut samples: Matrix, encoding: Encoding, input: &Input, seed: u64) -> Result<Self> {
+        let too_many = || {
+            Error::Request(format!(
+                "`input.held_out` is {}, and there are only {} samples",
+                input.held_out, samples.rows
+            ))
+        };
+        samples.rows = samples.rows.checked_sub(input.held_out).filter(|&rows| rows > 0).ok_or_else(too_many)?;
+        let held_out = Matrix {
+            rows: input.held_out,
+            columns: samples.columns,
+            values: samples.values.drain(samples.rows * samples.columns..).collect(),
+        };
+        Ok(Self { samples, held_out, encoding, order: input.order, key: random::key(seed, "input.order") })
     }
 
     pub fn width(&self) -> usize {

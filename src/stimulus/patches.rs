@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use rand::RngExt;
 use rayon::prelude::*;
 
-use super::{Raw, filter};
+use super::{Raw, drift, filter};
 use crate::error::InFile;
 use crate::files::array::Array;
 use crate::files::images;
@@ -36,7 +36,8 @@ struct Sheet {
 pub struct Patches {
     side: usize,
     count: usize,
-    /// Patch `k` is on sheet `k % sheets.len()`.
+    /// The patches come from each sheet in turn, this many at a time.
+    run: usize,
     sheets: Vec<Sheet>,
     standardise: bool,
 }
@@ -97,12 +98,12 @@ impl Patches {
         seed: u64,
         progress: &dyn Progress,
     ) -> Result<Self> {
-        let (side, count) = (input.patch, input.samples);
+        let (side, count, run) = (input.patch, input.samples, input.drift.map_or(1, |_| drift::FIXATION));
         memory::check("the patches", 4.0 * (side * side) as f64 * count as f64).map_err(Error::Request)?;
         progress.stage("reading images", names.len() as u64);
         let key = random::key(seed, "input.patches");
         let sheet = |index: usize| {
-            let share = count.saturating_sub(index).div_ceil(names.len());
+            let share = run * count.div_ceil(run).saturating_sub(index).div_ceil(names.len());
             let sheet = Sheet::draw(load(index)?, &names[index], share, input, random::indexed(key, index as u64));
             progress.advance(1);
             sheet
@@ -110,7 +111,7 @@ impl Patches {
         // Collected first, so that the fault reported is the first by name on any number of threads.
         let sheets: Vec<_> = (0..names.len()).into_par_iter().map(sheet).collect();
         let sheets = sheets.into_iter().collect::<Result<_>>()?;
-        Ok(Self { side, count, sheets, standardise: input.whitening != Whitening::AsIs })
+        Ok(Self { side, count, sheets, run, standardise: input.normalise && input.whitening != Whitening::AsIs })
     }
 }
 
@@ -132,7 +133,10 @@ impl Sheet {
         if !as_is {
             standardise(&mut image.values);
         }
-        let (mut corners, mut patch) = (Vec::with_capacity(count), vec![0.0; side * side]);
+        let drifting = input
+            .drift
+            .map(|speed| drift::corners(count, [image.rows - side, image.columns - side], speed, &mut stream));
+        let (mut corners, mut patch) = (drifting.unwrap_or_default(), vec![0.0; side * side]);
         let mut tries = 100 * count + 10_000;
         while corners.len() < count {
             let mut within = |length: usize| stream.random_range(0..=(length - side) as u32);
@@ -163,8 +167,9 @@ impl Raw for Patches {
     }
 
     fn fill(&self, sample: usize, values: &mut [f32]) {
-        let sheet = &self.sheets[sample % self.sheets.len()];
-        cut(&sheet.pixels, sheet.corners[sample / self.sheets.len()], self.side, values);
+        let (turn, count) = (sample / self.run, self.sheets.len());
+        let sheet = &self.sheets[turn % count];
+        cut(&sheet.pixels, sheet.corners[turn / count * self.run + sample % self.run], self.side, values);
         if self.standardise {
             standardise(values);
         }

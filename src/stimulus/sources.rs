@@ -70,7 +70,8 @@ fn amplitudes(sources: &Sources, input: &Input, seed: u64, progress: &dyn Progre
     // A patch loses one dimension with its mean.
     let (patch, components) = (sources.dimension.isqrt() + 1, Some(sources.dimension));
     let data: Data = (**images).clone();
-    let measured = Input { data, patch, components, samples: 50_000, whitening: Whitening::Pca, ..input.clone() };
+    let measured =
+        Input { data, patch, components, samples: 50_000, held_out: 0, whitening: Whitening::Pca, ..input.clone() };
     let [variances, _] = Stimulus::load(&measured, seed, progress)?.encoding.spectra;
     Ok(variances[..sources.dimension].iter().map(|variance| variance.sqrt()).collect())
 }

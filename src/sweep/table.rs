@@ -89,7 +89,7 @@ impl Goal {
             ))),
             Some(goal) => Ok(Some(goal)),
             None => {
-                let usual = [("recovery", true), ("reconstruction_error", false)];
+                let usual = [("recovery", true), ("log_likelihood", true), ("reconstruction_error", false)];
                 Ok(usual
                     .into_iter()
                     .find(|(name, _)| known.contains(name))

@@ -12,7 +12,7 @@ fn pair_stdp_fits_loihi_and_the_others_say_why_not() {
     );
     let fit = &desk.json("check stdp --target loihi")["target"]["rules"][0];
     let (product, impulse) =
-        (&fit["products"][1], fit["variables"][2].as_str().unwrap().split(' ').nth(2).unwrap().parse::<f64>().unwrap());
+        (&fit["products"][1], fit["variables"][1].as_str().unwrap().split(' ').nth(2).unwrap().parse::<f64>().unwrap());
     let held = number(product, "mantissa") * number(product, "exponent").exp2();
     assert!(
         (held / (0.01 * 255.0 / impulse) - 1.0 - number(product, "error")).abs() < 1e-12

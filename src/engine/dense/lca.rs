@@ -142,10 +142,7 @@ impl TrialEngine for Lca<'_> {
         let groups =
             drive.values.par_chunks(GROUP * drive.columns).zip(codes.values.par_chunks_mut(GROUP * drive.columns));
         groups.for_each(|(drive, codes)| settle(drive, &overlaps, threshold, steps as usize, &stages, codes));
-        self.activity.clear();
-        codes
-            .iter_rows()
-            .for_each(|row| self.activity.push((0..).zip(row.iter().copied()).filter(|&(_, code)| code != 0.0)));
+        self.activity.set_codes(&codes);
         self.forward.learn(&Batch::new(&self.activity, inputs, [&drive; 3], &[], &clocks, true), None)?;
         self.forward.end_batch(&[], end)
     }

@@ -276,16 +276,15 @@ impl<'a> Translation<'a> {
         // One projection for each source and time constant.
         let mut tables = BTreeMap::<(&str, Option<u64>), String>::new();
         for (post, channel) in channels.iter().enumerate() {
-            let (own_tau_syn, width) =
-                (tau_syn.as_ref().map(|taus| taus[post]), self.options.step.map_or(1.0, |step| step / unit));
+            let own_tau_syn = tau_syn.as_ref().map(|taus| taus[post]);
+            // What a unit impulse adds, or what a pulse of height 1 has added when its step is over.
+            let filter = own_tau_syn.unwrap_or(tau[post]);
+            let jump = self.options.step.map_or(1.0 / filter, |step| -(-step / unit / filter).exp_m1());
             for (&(source, pre, delay), weight) in
                 channel.terms.iter().filter(|((source, ..), _)| self.names.contains_key(source))
             {
                 let is_analog = self.graph.nodes[source].number("metadata/analog").is_some();
-                let weight = weight
-                    * r[post]
-                    * w_in[post]
-                    * if is_analog { 1.0 } else { width / own_tau_syn.unwrap_or(tau[post]) };
+                let weight = weight * r[post] * w_in[post] * if is_analog { 1.0 } else { jump };
                 // A stepped simulator feeds a layer's spikes back to it one step later.
                 let delay =
                     (f64::from_bits(delay) * unit).max(self.options.step.filter(|_| source == name).unwrap_or(0.0));

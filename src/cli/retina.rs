@@ -1,0 +1,113 @@
+//! `spikelocal retina`.
+
+use std::path::PathBuf;
+
+use clap::{ArgGroup, value_parser};
+use serde_json::json;
+
+use super::common::{self, Bar, Outcome, SpikeHints, merged};
+use crate::files::address::Address;
+use crate::files::output::{self, Existing};
+use crate::report::retina as page;
+use crate::retina::data::{Counting, Data, Response};
+use crate::retina::{self, Settings};
+use crate::{Error, Recording, Result};
+
+#[derive(clap::Args)]
+#[command(group(ArgGroup::new("response").required(true)))]
+pub struct Arguments {
+    /// One of our own runs, with its input
+    #[arg(value_name = "RECORDING.h5", group = "response", conflicts_with_all = ["stimulus", "fps", "shape"])]
+    recording: Option<PathBuf>,
+    /// Frames × pixels, or frames × height × width, or a folder of frames
+    #[arg(long, value_name = "FILE")]
+    stimulus: Option<PathBuf>,
+    /// A spike file
+    #[arg(long, value_name = "FILE", group = "response")]
+    spikes: Option<PathBuf>,
+    /// Frames × cells, or repeats × cells × frames
+    #[arg(long, value_name = "FILE", group = "response")]
+    rates: Option<PathBuf>,
+    /// Frames per second
+    #[arg(long, value_name = "N", default_value = "60", value_parser = common::positive)]
+    fps: f64,
+    /// The window in which spikes are counted
+    #[arg(long, value_name = "MS", default_value = "80", value_parser = common::positive)]
+    window: f64,
+    #[command(flatten)]
+    hints: SpikeHints,
+    /// The size of a frame that is given as a row of pixels [default: square]
+    #[arg(long, value_name = "HEIGHTxWIDTH", value_parser = shape)]
+    shape: Option<(usize, usize)>,
+    /// Where a stack has its frames [default: last in MATLAB files, else first]
+    #[arg(long, value_parser = ["first", "last"])]
+    stack: Option<String>,
+    /// Fit the fields to the stimulus of so many frames before
+    #[arg(long, value_name = "FRAMES", default_value = "0", value_parser = value_parser!(u16))]
+    lag: u16,
+    /// Compare singular vectors at shifts up to this
+    #[arg(long, value_name = "FRAMES", default_value = "30", value_parser = value_parser!(u16).range(..=1000))]
+    shifts: u16,
+    /// How many scrambled responses each null has
+    #[arg(long, value_name = "N", default_value = "100", value_parser = value_parser!(u16).range(5..))]
+    permutations: u16,
+    /// How many segments the chances of selection are taken over
+    #[arg(long, value_name = "N", default_value = "20", value_parser = value_parser!(u16).range(1..))]
+    segments: u16,
+    /// The seed of the nulls
+    #[arg(long, value_name = "N", default_value = "0")]
+    seed: u64,
+    /// Threads to use [default: all cores]
+    #[arg(long, value_name = "N", value_parser = common::threads())]
+    threads: Option<usize>,
+    /// The page [default: NAME-retina.html, here]
+    #[arg(short, long, value_name = "FILE.html")]
+    output: Option<PathBuf>,
+    /// Replace a page that exists
+    #[arg(long)]
+    force: bool,
+}
+
+fn shape(text: &str) -> Result<(usize, usize), &'static str> {
+    text.split_once(['x', 'X', '×'])
+        .and_then(|(height, width)| height.trim().parse().ok().zip(width.trim().parse().ok()))
+        .ok_or("write HEIGHTxWIDTH, as in 64x48")
+}
+
+pub fn execute(arguments: Arguments) -> Result<Outcome> {
+    let Arguments { recording, stimulus, spikes, rates, window, .. } = &arguments;
+    let source = recording
+        .as_ref()
+        .or(spikes.as_ref())
+        .or(rates.as_ref())
+        .ok_or_else(|| Error::Request("give a recording, --spikes or --rates".into()))?;
+    let name = Address::of(source).file.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    let (path, existing) = (
+        arguments.output.clone().unwrap_or_else(|| format!("{name}-retina.html").into()),
+        Existing::from_force(arguments.force),
+    );
+    existing.check(&path)?;
+    [source].into_iter().chain(stimulus).try_for_each(|input| output::spare(&Address::of(input).file, &path))?;
+    let [shifts, lag, permutations, segments] =
+        [arguments.shifts, arguments.lag, arguments.permutations, arguments.segments].map(usize::from);
+    let analysis = crate::run::on_threads(arguments.threads, || {
+        let (bar, layout) = (Bar::new(), (arguments.shape, arguments.stack.as_ref().map(|place| place == "last")));
+        let counting = Counting { frame: 1000.0 / arguments.fps, window: *window };
+        let data = match (recording, spikes) {
+            (Some(path), _) => Data::of_recording(&Recording::open(path)?, *window, &bar)?,
+            (_, Some(path)) => Data::of_files(
+                stimulus.as_deref(),
+                layout,
+                Response::Spikes(path, arguments.hints.get(), counting),
+                &bar,
+            )?,
+            _ => Data::of_files(stimulus.as_deref(), layout, Response::Rates(source), &bar)?,
+        };
+        retina::analyse(data, Settings { shifts, lag, permutations, segments, seed: arguments.seed }, &bar)
+    })?;
+    output::write(&path, existing, page::html(&analysis, &name)?)?;
+    let statements = page::statements(&analysis).map(|(_, text)| text);
+    let text: String = statements.iter().chain(&analysis.left_out).map(|line| format!("{line}\n")).collect();
+    let json = merged([json!({ "report": path.to_string_lossy(), "statements": statements }), json!(analysis)]);
+    Ok(Outcome::new(text + &format!("Report: {}\n", path.display()), json))
+}
