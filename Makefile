@@ -2,11 +2,13 @@
 DATA ?= ../shared/data
 # Which benchmarks `make bench` runs; all if empty.
 BENCH ?=
+# For how long `make fuzz` tries each parser.
+SECONDS ?= 600
 
 CHECKS_PYTHON := target/python-checks/bin/python
 BENCH_PYTHON := target/python-benches/bin/python
 
-.PHONY: demo build install test lint checks bench hdf5
+.PHONY: demo build install test lint checks bench fuzz hdf5
 
 demo: build
 	target/release/spikelocal run sailnet --report --force -o recordings/demo.h5
@@ -34,6 +36,13 @@ checks: hdf5 target/python-checks/ready
 
 bench: build target/python-benches/ready
 	$(BENCH_PYTHON) benches/bench.py target/release/spikelocal $(BENCH)
+
+fuzz: hdf5
+	cargo fuzz --version || cargo install cargo-fuzz
+	for parser in rules model tables iml events matlab; do \
+		mkdir -p fuzz/corpus/$$parser && PARSER=$$parser cargo fuzz run --sanitizer none parsers \
+			fuzz/corpus/$$parser -- -max_total_time=$(SECONDS) || exit 1; \
+	done
 
 hdf5:
 	@sh scripts/install-hdf5.sh

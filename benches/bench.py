@@ -17,6 +17,7 @@ BENCHMARKS = {
     "family": trials.family,
     "precision": trials.precision,
     "memory": trials.memory,
+    "svae": trials.svae,
     "cuba": networks.cuba,
     "brunel": networks.brunel,
     "scaling": networks.scaling,

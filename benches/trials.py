@@ -79,3 +79,13 @@ def memory(bench: Bench) -> None:
     short, long = (bench.run("sailnet", f"run.batches={n}")["megabytes"] for n in (10_000, 100_000))
     bench.target("10,000 batches, MB", short, most=1000)
     bench.target("100,000 batches over 10,000", long / short, most=1.1)
+
+
+def svae(bench: Bench) -> None:
+    """A training step of the sparse-coding VAE, against PyTorch with its fused Adam"""
+    steps = 3000
+    ours = 1e3 * bench.seconds("svae", f"run.batches={steps}", "input.held_out=10") / steps
+    peer = bench.peer("svae_torch.py", steps)["ms_per_step"]
+    bench.show("spikelocal", ours, "ms")
+    bench.show("PyTorch", peer, "ms")
+    bench.target("times faster than PyTorch", peer / ours, 1)

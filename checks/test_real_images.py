@@ -39,3 +39,15 @@ def test_van_hateren_images_are_read_as_numpy_reads_them(spikelocal, data):
     with h5py.File("run.h5") as file:
         patch = file["kept/0000000000/input"][0].reshape(8, 8)
     assert (windows[windows[:, :, 0, 0] == patch[0, 0]] == patch).all((1, 2)).any()
+
+
+def test_spiking_input_gives_edges_and_not_dots(spikelocal):
+    small = "--set populations.v1.size=12 --set run.batches=300 --set input.samples=50000"
+    run = spikelocal(f"run sailnet-spiking {small} -o run.h5")
+    with h5py.File("run.h5") as file:
+        fields = (file["final/on_to_v1/w"][:] - file["final/off_to_v1/w"][:]).reshape(-1, 8, 8)
+    # The share of a field's gradient that lies along one axis: 0 for a dot, 1 for a straight edge.
+    down, right = np.gradient(fields, axis=(1, 2))
+    slopes = (right + 1j * down).reshape(len(fields), -1)
+    coherence = np.abs((slopes**2).sum(axis=1)) / (np.abs(slopes) ** 2).sum(axis=1)
+    assert np.median(coherence) > 0.55 and run["extent"] > 0.08

@@ -3,10 +3,13 @@
 use rayon::prelude::*;
 
 use super::gabor::{self, Gabor};
-use super::statistics::median;
+use super::statistics::{median, quantile};
 use crate::Result;
 use crate::matrix::Matrix;
 use crate::recording::Recording;
+
+/// A latent is unused if its weights are shorter than this share of the 90th percentile.
+const UNUSED: f64 = 0.25;
 
 /// One square picture per neuron.
 pub struct Fields {
@@ -16,11 +19,12 @@ pub struct Fields {
 }
 
 impl Fields {
-    /// The last feedforward weights in pixel space, if the input was images.
+    /// The last feedforward weights in pixel space, if the input was images. Unused latents are blank.
     pub fn of(recording: &Recording) -> Result<Option<Self>> {
-        let (Some(weights), Some(encoding)) = (recording.input_weights()?, recording.encoding()?) else {
+        let (Some(mut weights), Some(encoding)) = (recording.input_weights()?, recording.encoding()?) else {
             return Ok(None);
         };
+        unused_latents(recording)?.into_iter().flatten().for_each(|latent| weights.row_mut(latent).fill(0.0));
         Ok(encoding.patch.map(|side| Self { side, pixels: Matrix::product(weights.view(), encoding.basis.view()) }))
     }
 
@@ -31,6 +35,14 @@ impl Fields {
     pub fn median_extent(&self) -> Option<f64> {
         median(self.pixels.iter_rows().map(extent))
     }
+}
+
+/// The latents that a coder with a likelihood has given up. Their weights shrink to mere noise.
+pub fn unused_latents(recording: &Recording) -> Result<Option<Vec<usize>>> {
+    let (Some(_), Some(weights)) = (recording.model.coder(), recording.input_weights()?) else { return Ok(None) };
+    let lengths: Vec<f64> = weights.iter_rows().map(|row| crate::vector::dot(row, row).sqrt()).collect();
+    let least = UNUSED * quantile(lengths.iter().copied(), 0.9).unwrap_or(0.0);
+    Ok(Some((0..lengths.len()).filter(|&latent| lengths[latent] < least).collect()))
 }
 
 /// The share of the pixels that a field covers: `1 / (pixels · Σ e²)`, where `e` is each pixel's

@@ -97,6 +97,9 @@ pub struct Measures {
     /// The median share of a field that its Gabor fit explains.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gabor_explained: Option<f64>,
+    /// How many of a coder's latents have shrunk to nothing.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unused_latents: Option<usize>,
     /// The share of the neurons that respond in a trial.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub active: Option<f64>,
@@ -129,6 +132,9 @@ impl Measures {
         ];
         let mut listed: Vec<_> =
             all.into_iter().filter_map(|(name, value, meaning)| Some((name, decimals(value?), meaning))).collect();
+        listed.extend(self.unused_latents.map(|count| {
+            ("unused latents", grouped(count), "their weights have all but vanished; the medians leave them out")
+        }));
         if let Some(Likelihood { log_likelihood, log_likelihood_standard_error: error, exact_log_likelihood: exact }) =
             self.likelihood
         {
@@ -170,7 +176,9 @@ impl Overview {
     }
 
     pub fn of(recording: &Recording) -> Result<Self> {
-        let (model, time, curves) = (&recording.model, recording.time()?, recording.curves()?);
+        let (model, time, mut curves) = (&recording.model, recording.time()?, recording.curves()?);
+        // A coder follows the true gradient, and none of its latents is ever quite 0.
+        curves.retain(|(name, _)| model.coder().is_none() || !["gap", "active"].contains(&name.as_str()));
         let mut populations = Vec::new();
         for (index, population) in model.populations.iter().enumerate() {
             let ((spikes, recorded_spikes), size) = (recording.spike_counts(index)?, population.size);
@@ -225,6 +233,7 @@ impl Overview {
                 reconstruction_error: last("error"),
                 extent: fields.and_then(|fields| fields.median_extent()),
                 gabor_explained: median(gabors.iter().flatten().map(|gabor| gabor.explained)),
+                unused_latents: super::fields::unused_latents(recording)?.map(|unused| unused.len()),
                 active: last("active"),
                 gradient_gap: last("gap"),
                 readout_error: readout.last().map(|last| last.error),

@@ -74,7 +74,7 @@ impl Membrane {
             *current = rounding.scale(*current, left);
         }
         // A recorded time is itself rounded, and the potential moves meanwhile. A solution written
-// as a distance from the level rounds at the size of the level.
+        // as a distance from the level rounds at the size of the level.
         let tick = 2.0 * f64::EPSILON * time;
         u.error += pull * (tick / tau + rounding.0);
         area.error += pull * (tick + rounding.0 * tau);

@@ -185,7 +185,7 @@ impl Table {
         if let Some((_, line)) = header {
             split(line.trim_start_matches(['#', '%', ' ']), separator, &mut cells);
             // Rows wider than a header of several names are at fault, and `rows` says so.
-if cells.len() >= width || (separator == b',' && cells.len() >= 2 && !line.trim_end().contains(' ')) {
+            if cells.len() >= width || (separator == b',' && cells.len() >= 2 && !line.trim_end().contains(' ')) {
                 headings = cells.iter().map(|cell| Heading::new(cell)).collect();
                 width = cells.len();
             }

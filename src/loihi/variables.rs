@@ -135,7 +135,11 @@ impl<'a> Registers<'a> {
                 }
                 _ => String::new(),
             };
-            format!("{name} = {} * {}{course}", rounded(*scale, 4), self.model.scope(Some(self.spec)).name(*var))
+            format!(
+                "{name} = {} * the model's {}{course}",
+                rounded(*scale, 4),
+                self.model.scope(Some(self.spec)).name(*var)
+            )
         };
         self.claims.iter().map(line).collect()
     }

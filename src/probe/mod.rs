@@ -174,7 +174,7 @@ pub fn probe(recording: &Recording, progress: &dyn Progress) -> Result<Probe> {
         .flat_map(|&frequency| orientations.iter().map(move |&orientation| full(orientation, frequency)))
         .collect();
     let gain = subject.gain(survey.len(), &|index, pixels| survey[index].draw(1, side, pixels));
-    let fields = subject.reverse_correlation(progress)?;
+    let mut fields = subject.reverse_correlation(progress)?;
     let all: Vec<Grating> = CONTRASTS
         .iter()
         .flat_map(|&contrast| survey.iter().map(move |grating| Grating { contrast, ..*grating }))
@@ -183,6 +183,10 @@ pub fn probe(recording: &Recording, progress: &dyn Progress) -> Result<Probe> {
     subject.show_gratings(&all, gain, progress, |index, found| {
         responses.iter_mut().zip(found).for_each(|(unit, &response)| unit[index] = response)
     })?;
+    for latent in crate::analysis::fields::unused_latents(recording)?.into_iter().flatten() {
+        responses[latent].fill(0.0);
+        fields.pixels.row_mut(latent).fill(0.0);
+    }
     let mut units = Vec::new();
     for (unit, responses) in responses
         .iter()

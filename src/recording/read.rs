@@ -31,9 +31,9 @@ impl Recording {
         let path = path.as_ref();
         let file = h5::open(path)?;
         let foreign = |_| match file.attr_names() {
-Ok(_) => "this HDF5 file is not a spikelocal recording: it has no `format_version`",
-Err(_) => "the HDF5 file is damaged: its root fails its checksum",
-};
+            Ok(_) => "this HDF5 file is not a spikelocal recording: it has no `format_version`",
+            Err(_) => "the HDF5 file is damaged: its root fails its checksum",
+        };
         let version: u32 = h5::get(&file, "format_version").map_err(foreign).in_file(path)?;
         if !(1..=FORMAT_VERSION).contains(&version) {
             let cause = format!("the recording has format {version}, and this release reads up to {FORMAT_VERSION}");

@@ -12,6 +12,7 @@ fn every_built_in_rule_passes_at_its_own_class_and_at_no_narrower_one() {
         ("brendel", SMALL, "neuron"),
         ("gradient", SMALL, "nonlocal"),
         ("lca", SMALL, "nonlocal"),
+        ("sailnet-spiking", "--set input.samples=3000 --set run.batch=10 --set run.batches=5", "synaptic"),
         ("stdp", brief, "synaptic"),
         ("triplet-stdp", brief, "synaptic"),
         ("inhibitory-stdp", brief, "synaptic"),

@@ -70,9 +70,9 @@ fn the_rewarded_cell_fires_more_and_the_punished_one_less() {
     desk.ok("run reward-stdp -o out.h5");
     let spikes = desk.open("out.h5").spikes("cells").unwrap();
     let count = |cell, from: f64| {
-        spikes.iter().filter(|spike| spike.1 == cell && (from..from + 10_000.0).contains(&spike.0)).count() as f64
+        spikes.iter().filter(|spike| spike.1 == cell && (from..from + 20_000.0).contains(&spike.0)).count() as f64
     };
-    assert!(count(0, 90_000.0) > 2.0 * count(0, 0.0) && count(1, 90_000.0) < 0.6 * count(1, 0.0));
+    assert!(count(0, 180_000.0) > 2.0 * count(0, 0.0) && count(1, 180_000.0) < 0.6 * count(1, 0.0));
 }
 
 #[test]

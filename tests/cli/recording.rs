@@ -38,4 +38,8 @@ fn every_released_format_still_opens() {
         (8 * 6, 8)
     );
     assert_eq!(recording.spikes("v1").unwrap().len() as f64, number(&desk.json("info 1.h5"), "spikes"));
+    desk.ok("audit 1.h5 --require synaptic");
+    let model = "--set input.samples=500 --set input.patch=4 --set input.components=6 --set populations.v1.size=8";
+    let longer = desk.json(&format!("run sailnet {model} --set run.batch=10 --set run.batches=3 -o 1.h5 --resume"));
+    assert_eq!(longer["trials"], 30);
 }
