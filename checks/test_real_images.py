@@ -42,8 +42,7 @@ def test_van_hateren_images_are_read_as_numpy_reads_them(spikelocal, data):
 
 
 def test_spiking_input_gives_edges_and_not_dots(spikelocal):
-    small = "--set populations.v1.size=12 --set run.batches=300 --set input.samples=50000"
-    run = spikelocal(f"run sailnet-spiking {small} -o run.h5")
+    run = spikelocal("run sailnet-spiking --set run.batches=500 -o run.h5")
     with h5py.File("run.h5") as file:
         fields = (file["final/on_to_v1/w"][:] - file["final/off_to_v1/w"][:]).reshape(-1, 8, 8)
     # The share of a field's gradient that lies along one axis: 0 for a dot, 1 for a straight edge.

@@ -1,16 +1,27 @@
 //! Replays one synapse by itself.
 
+use std::cell::Cell;
+
 use super::approx::Approx;
 use super::evaluate::{OutOfView, Seen, Surroundings, evaluate};
 use super::view::{Clock, Moment, Now, SynapseView};
-use crate::rule::{Expr, Handler, Side, Var};
+use crate::rule::{Expr, Field, Handler, Side, Var};
 
-struct Alone<'a>(&'a SynapseView<'a>, &'a Clock, Now);
+struct Alone<'a> {
+    view: &'a SynapseView<'a>,
+    clock: &'a Clock,
+    now: Now,
+    /// Whether nothing but the weight and the two counts has been read.
+    is_plain: Cell<bool>,
+}
 
 impl Surroundings for Alone<'_> {
     #[inline]
     fn read(&self, var: Var) -> Seen<Approx> {
-        self.0.read(var, self.1, self.2)
+        if !matches!(var, Var::Weight | Var::Neuron(_, Field::Count)) {
+            self.is_plain.set(false);
+        }
+        self.view.read(var, self.clock, self.now)
     }
 
     fn sum(&self, _: Side, _: &Expr) -> Seen {
@@ -27,10 +38,25 @@ enum Event {
 /// Takes the synapse through all of the clock's spans. `watch` is shown it after each handler.
 pub fn replay(view: &mut SynapseView, clock: &Clock, mut watch: impl FnMut(f64, &SynapseView)) -> Seen<()> {
     let learner = view.learner;
+    // Most trials pass with no spike on either side. A statement that then reads only the counts and
+    // the weight comes to the same value as long as the weight does: each is kept with that weight.
+    let mut in_silence: Vec<Option<(Approx, Approx)>> = vec![None; learner.rule.on(Handler::Trial).len()];
     let mut run = |view: &mut SynapseView, handler: Handler, now: Now| {
         view.state.wait_until(learner, now.time);
-        for statement in learner.rule.on(handler) {
-            let value = evaluate(&statement.value, &Alone(view, clock, now), learner.rounding)?;
+        let is_silent = handler == Handler::Trial && view.is_silent(now.span);
+        for (index, statement) in learner.rule.on(handler).iter().enumerate() {
+            let weight = view.state.main.read();
+            let value = match in_silence.get_mut(index).filter(|_| is_silent) {
+                Some(&mut Some((then, value))) if then == weight => value,
+                kept => {
+                    let alone = Alone { view, clock, now, is_plain: Cell::new(true) };
+                    let value = evaluate(&statement.value, &alone, learner.rounding)?;
+                    if let Some(kept) = kept {
+                        *kept = alone.is_plain.get().then_some((weight, value));
+                    }
+                    value
+                }
+            };
             view.state.apply(learner, handler, statement, value);
         }
         view.state.settle(learner, handler, now.time, (view.slot, f64::NEG_INFINITY));

@@ -186,6 +186,13 @@ impl SynapseView<'_> {
         spikes.iter().map(arrival).filter(move |moment| (span.start..span.stop).contains(&moment.time))
     }
 
+    /// Whether neither side fired in a trial.
+    #[inline]
+    pub fn is_silent(&self, trial: usize) -> bool {
+        let pre = if let Afferent::Spikes { train, .. } = self.afferent { train.counts[trial] } else { 0.0 };
+        pre == 0.0 && self.post.counts[trial] == 0.0
+    }
+
     /// Takes in a sample of the analog input, if that is what it listens to.
     #[inline]
     pub fn show(&mut self, sample: usize, time: f64) {

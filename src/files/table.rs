@@ -106,6 +106,19 @@ fn is_blank(line: &str) -> bool {
     line.chars().all(|c| is_padding(c) || [',', ';', '"'].contains(&c))
 }
 
+/// A spreadsheet's error, such as `#DIV/0!` or `#N/A`, where a number should be.
+fn is_error(cell: &str) -> bool {
+    let word = cell.split([',', ';', '\t', '|', ' ']).next().unwrap_or_default();
+    // Spreadsheets in other languages translate the word, and keep the marks.
+    let is_shouted =
+        word.starts_with('#') && word.ends_with(['!', '?']) && word.len() > 3 && word == word.to_uppercase();
+    is_shouted || ["#N/A", "#NV", "#N/D", "#N/B"].contains(&word)
+}
+
+fn is_comment(line: &str) -> bool {
+    line.trim_start().starts_with(['#', '%']) && !is_error(line.trim_start())
+}
+
 /// Splits a line into `cells`, without the empty ones at its end. A space stands for any white space.
 fn split(line: &str, separator: u8, cells: &mut Vec<String>) {
     let mut count = 0;
@@ -133,6 +146,17 @@ fn split(line: &str, separator: u8, cells: &mut Vec<String>) {
     }
 }
 
+/// The unit of each column, if the line is a row of units below the header.
+fn units(line: &str, separator: u8) -> Option<Vec<Option<String>>> {
+    let mut cells = Vec::new();
+    split(line, separator, &mut cells);
+    let unit = |cell: &String| match Heading::new(cell) {
+        Heading { name, unit } if name.is_empty() => Some(unit.filter(|unit| !["", "-"].contains(&unit.as_str()))),
+        _ => milliseconds(cell).map(|_| Some(cell.to_lowercase())),
+    };
+    cells.iter().map(unit).collect()
+}
+
 fn number(cell: &str) -> Option<f64> {
     let respelt = || cell.trim_start_matches('\'').replace(',', ".").replace('−', "-").parse().ok();
     cell.parse().ok().or_else(respelt)
@@ -153,7 +177,7 @@ impl Table {
     pub fn parse(path: &Path, text: String) -> Result<Self> {
         let mut cells = Vec::new();
         let lines = || text.lines().enumerate().filter(|(_, line)| !is_blank(line) && !line.starts_with("sep="));
-        let is_comment = |line: &str| line.trim_start().starts_with(['#', '%']);
+
         let head: Vec<_> = lines().filter(|(_, line)| !is_comment(line)).take(MAX_PREAMBLE).collect();
         let separator_of = |line: &str| {
             let unquoted = || line.trim().split('"').step_by(2);
@@ -165,7 +189,7 @@ impl Table {
         let mut separator = separator_of(last);
         let is_data = |line: &str, separator, cells: &mut Vec<String>| {
             split(line, separator, cells);
-            cells.iter().filter(|cell| number(cell).is_some()).count()
+            cells.iter().filter(|cell| number(cell).is_some() || is_error(cell)).count()
         };
         if separator == b',' && last.contains(' ') && is_data(last, b',', &mut cells) < cells.len() {
             separator = if is_data(last, b' ', &mut cells) == cells.len() { b' ' } else { b',' };
@@ -180,15 +204,20 @@ impl Table {
         let mut width = if first.is_some() { cells.len() } else { 0 };
         // NumPy's `savetxt` writes the header as a comment.
         let above = lines().take_while(|&(index, _)| index < skip);
-        let header = above.clone().filter(|(_, line)| !is_comment(line)).last().or(above.last());
-        let mut headings = Vec::new();
-        if let Some((_, line)) = header {
+        let mut written: Vec<&str> = above.clone().map(|(_, line)| line).filter(|line| !is_comment(line)).collect();
+        let units = written.last().filter(|_| written.len() > 1).and_then(|line| units(line, separator));
+        written.truncate(written.len() - usize::from(units.is_some()));
+        let mut headings: Vec<Heading> = Vec::new();
+        if let Some(line) = written.pop().or(above.last().map(|(_, line)| line)) {
             split(line.trim_start_matches(['#', '%', ' ']), separator, &mut cells);
             // Rows wider than a header of several names are at fault, and `rows` says so.
             if cells.len() >= width || (separator == b',' && cells.len() >= 2 && !line.trim_end().contains(' ')) {
                 headings = cells.iter().map(|cell| Heading::new(cell)).collect();
                 width = cells.len();
             }
+        }
+        for (heading, unit) in headings.iter_mut().zip(units.unwrap_or_default()) {
+            heading.unit = heading.unit.take().or(unit);
         }
         Ok(Self { path: path.into(), text, separator, headings, skip, width })
     }
@@ -236,7 +265,7 @@ impl Table {
         let (mut cells, mut values) = (Vec::new(), vec![0.0; columns.len()]);
         let mut marks = Marks::default();
         for (index, line) in self.text.lines().enumerate().skip(self.skip) {
-            if is_blank(line) || line.trim_start().starts_with(['#', '%']) {
+            if is_blank(line) || is_comment(line) {
                 continue;
             }
             let line_number = index + 1;

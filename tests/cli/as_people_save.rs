@@ -30,6 +30,14 @@ fn tables(text: &str) -> Vec<Vec<u8>> {
         format!("sep=;\n{}", text.replace(',', ";")),
         format!("Run 12, of the spring; final\n\n{}\n\n{}\n,,\n", header.to_uppercase(), body.replace('\n', "\n\n")),
         format!("# {text}"),
+        format!(
+            "{header}\n{}\n{body}",
+            header
+                .split(',')
+                .map(|name| if ["time", "delay"].contains(&name) { "ms" } else { "-" })
+                .collect::<Vec<_>>()
+                .join(",")
+        ),
         text.lines().map(|line| format!("\"{}\",\n", line.replace(',', "\",\""))).collect(),
         format!("{header}\n{}", body.lines().map(|line| line.replacen(',', ".0,", 1) + "\n").collect::<String>()),
     ];
@@ -111,6 +119,9 @@ fn what_is_ambiguous_is_refused_with_its_cause() {
         ("neuron,time (min)\n1,2\n", "no unit of time"),
         ("neuron,time,trial\n1,9,0\n1,2,1\n", "start again in each trial"),
         ("neuron,time\n1,2\nTotal,2\n", "line 3"),
+        ("time,neuron\n1,2\n#DIV/0!,2\n", "line 3"),
+        ("time,neuron\n#N/A,#N/A\n1,2\n", "line 2"),
+        ("neuron,time\n-,(min)\n1,2\n", "no unit of time"),
     ];
     for (table, cause) in tables {
         desk.write("spikes.csv", table);
