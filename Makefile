@@ -50,5 +50,5 @@ hdf5:
 target/python-%/ready: %/requirements.txt
 	python3 -c 'import ensurepip' 2>/dev/null || { apt-get update -qq && apt-get install -y -qq python3-venv; }
 	python3 -m venv $(@D)
-	$(@D)/bin/python -m pip install -q -r $<
+	$(@D)/bin/python -m pip install -q --no-compile -r $<
 	touch $@
