@@ -24,6 +24,8 @@ struct Measured {
     longer: Option<Likelihood>,
     /// The batch, and the likelihood after it.
     curve: Vec<(f64, f64)>,
+    /// The last likelihood, on the same few patches as the curves.
+    level: f64,
     /// Draws from the encoder's posterior, or the peaks.
     latents: Vec<f64>,
 }
@@ -63,7 +65,8 @@ fn measure(recording: &Recording, lab: &Lab) -> Result<Measured> {
         }
         (None, None) => {}
     }
-    Ok(Measured { likelihood, longer: longer.map(|longer| Likelihood::new(&longer)), curve, latents })
+    let level = Likelihood::new(&trained.likelihoods(single, &few, seed, lab.progress)).log_likelihood;
+    Ok(Measured { likelihood, longer: longer.map(|longer| Likelihood::new(&longer)), curve, level, latents })
 }
 
 /// The density of `values` from −6 to 6.
@@ -117,7 +120,7 @@ pub fn run(lab: &Lab) -> Result<Finding> {
             Some(trained) => training
                 .series
                 .push(Series::new(Shape::Line, trained.iter().copied()).coloured(colour(place % 3)).named(prior)),
-            None => levels.push((place % 3, found.likelihood.log_likelihood)),
+            None => levels.push((place % 3, found.level)),
         }
         rows.push(json!({ "model": label, "prior": prior, "likelihood": found.likelihood, "longer_annealing": found.longer, "paper": paper, "over_training": found.curve }));
     }
@@ -130,7 +133,7 @@ pub fn run(lab: &Lab) -> Result<Finding> {
     training.title += "; dashed, the baseline";
     let steps = models[0].coder().map_or(0, |coder| coder.annealing.steps);
     let note = format!(
-        "Nats per held-out patch, ± the standard error over patches, after {steps} steps of annealing.\nThe longer annealing has {LONGER} times the steps. Sampled values are lower bounds."
+        "Nats per held-out patch, ± the standard error over patches, after {steps} steps of annealing.\nThe longer annealing has {LONGER} times the steps. Sampled values are lower bounds.\nThe curves of the figure are taken on at most {ON_CURVES} of the patches, with one chain."
     );
     let panels = std::iter::once(training).chain(latents).map(Panel::Plot).collect();
     Ok(Finding {
