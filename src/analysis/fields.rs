@@ -39,7 +39,10 @@ impl Fields {
 
 /// The latents that a coder with a likelihood has given up. Their weights shrink to mere noise.
 pub fn unused_latents(recording: &Recording) -> Result<Option<Vec<usize>>> {
-    let (Some(_), Some(weights)) = (recording.model.coder(), recording.input_weights()?) else { return Ok(None) };
+    if recording.model.coder().is_none() {
+        return Ok(None);
+    }
+    let Some(weights) = recording.input_weights()? else { return Ok(None) };
     let lengths: Vec<f64> = weights.iter_rows().map(|row| crate::vector::dot(row, row).sqrt()).collect();
     let least = UNUSED * quantile(lengths.iter().copied(), 0.9).unwrap_or(0.0);
     Ok(Some((0..lengths.len()).filter(|&latent| lengths[latent] < least).collect()))
