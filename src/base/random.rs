@@ -5,6 +5,9 @@ use rand::SeedableRng;
 
 pub type Stream = rand_pcg::Pcg64Mcg;
 
+/// What SplitMix64 adds to its state for each draw.
+const STRIDE: u64 = 0x9e37_79b9_7f4a_7c15;
+
 /// The stream for `purpose`, such as `"lateral.init"`.
 pub fn stream(seed: u64, purpose: &str) -> Stream {
     indexed(key(seed, purpose), 0)
@@ -23,7 +26,7 @@ pub fn indexed(key: u64, index: u64) -> Stream {
 /// The SplitMix64 finaliser: a bijection in which every input bit moves every output bit.
 #[inline(always)]
 pub fn mix(value: u64) -> u64 {
-    let mut z = value.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let mut z = value.wrapping_add(STRIDE);
     z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
     z ^ (z >> 31)
@@ -32,7 +35,24 @@ pub fn mix(value: u64) -> u64 {
 /// Draw `index` of the SplitMix64 sequence that starts at `key`. It needs no state, and vectorises.
 #[inline(always)]
 pub fn counted(key: u64, index: u64) -> u64 {
-    mix(key.wrapping_add(index.wrapping_mul(0x9e37_79b9_7f4a_7c15)))
+    Alternate::new(key, index).draw()
+}
+
+/// Every second draw of [`counted`], for a multiplication less.
+pub struct Alternate(u64);
+
+impl Alternate {
+    #[inline(always)]
+    pub fn new(key: u64, index: u64) -> Self {
+        Self(key.wrapping_add(index.wrapping_mul(STRIDE)))
+    }
+
+    #[inline(always)]
+    pub fn draw(&mut self) -> u64 {
+        let state = self.0;
+        self.0 = state.wrapping_add(STRIDE.wrapping_mul(2));
+        mix(state)
+    }
 }
 
 /// A number from 0 up to, and without, 1.

@@ -57,14 +57,21 @@ impl Timing {
     #[inline(always)]
     pub fn add(self, time: f64, span: f64) -> f64 {
         let sum = time + span;
-        match self {
-            Self::Binary => return sum,
-            Self::Grid(grid) => return tick((time / grid).round() + (span / grid).round(), grid),
-            Self::Decimal => {}
+        if self == Self::Binary || (self == Self::Decimal && decimal(sum).is_none()) {
+            return sum;
         }
-        match decimal(sum) {
+        self.add_exactly(time, span)
+    }
+
+    /// Out of line, or the compiler lifts parts of it out of the caller's loop, and runs them where they are not needed.
+    #[inline(never)]
+    fn add_exactly(self, time: f64, span: f64) -> f64 {
+        if let Self::Grid(grid) = self {
+            return tick((time / grid).round() + (span / grid).round(), grid);
+        }
+        match decimal(time + span) {
             Some(short) if span > 0.0 && decimal(span).is_some() && decimal(time).is_some() => short.max(time),
-            _ => sum,
+            _ => time + span,
         }
     }
 

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::base::random;
+use crate::base::random::{self, Alternate};
 use crate::base::time::Timing;
 use crate::base::vector::{negative_log, vectorised};
 use crate::model::Model;
@@ -118,19 +118,21 @@ vectorised! {
         let (first, size, mean_gap) = (noise.filled.wrapping_mul(2 * BUFFER as u64), u64::from(noise.size), noise.mean_gap);
         let (key, times, targets) = (noise.key, &mut *noise.times, &mut *noise.targets);
         // Short loops, so that the processor can work on many turns of each at once.
-        for (event, (time, target)) in (0..).zip(times.iter_mut().zip(targets)) {
-            let draw = first.wrapping_add(2 * event);
-            *time = 1.0 - random::unit(random::counted(key, draw));
-            *target = (((random::counted(key, draw.wrapping_add(1)) >> 16) * size) >> 48) as u32;
+        let (mut for_time, mut for_target) = (Alternate::new(key, first), Alternate::new(key, first.wrapping_add(1)));
+        // Short loops, so that the processor can work on many turns of each at once.
+        for time in times.iter_mut() {
+            *time = 1.0 - random::unit(for_time.draw());
         }
         for time in times.iter_mut() {
             *time = mean_gap * negative_log(*time);
         }
         // The gaps are summed apart from the origin, so that they are not lost beside a late time.
+        // Each sum waits for the one before, which leaves time for the targets.
         let (mut elapsed, origin) = (0.0, noise.origin);
-        for time in times.iter_mut() {
+        for (time, target) in times.iter_mut().zip(targets) {
             elapsed += *time;
             *time = origin + elapsed;
+            *target = (((for_target.draw() >> 16) * size) >> 48) as u32;
         }
         noise.last = origin + elapsed;
         if let Some(grid) = noise.grid {
