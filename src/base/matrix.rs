@@ -4,8 +4,10 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
-/// Products are cut into tiles of this many columns, whatever the number of threads.
-const TILE: usize = 256;
+/// Products are cut into tiles of this many columns, whatever the number of threads. It is a multiple of
+/// what the library takes at a time, on any processor. The last tile may be wider.
+const TILE: usize = 192;
+const LAST_TILE: usize = 256;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Matrix {
@@ -85,8 +87,9 @@ impl Matrix {
     /// Replaces the matrix by `a * b`, or adds that to it.
     pub fn multiply(&mut self, mode: Accum, a: MatRef<f32>, b: MatRef<f32>) {
         let (mut rest, mut tiles) = (self.view_mut(), Vec::new());
-        for start in (0..b.ncols()).step_by(TILE) {
-            let width = TILE.min(b.ncols() - start);
+        while rest.ncols() > 0 {
+            let (start, width) =
+                (b.ncols() - rest.ncols(), if rest.ncols() <= LAST_TILE { rest.ncols() } else { TILE });
             let (tile, after) = rest.split_at_col_mut(width);
             tiles.push((tile, b.subcols(start, width)));
             rest = after;

@@ -43,6 +43,8 @@ pub struct Weights<'a> {
     counting: Option<Program>,
     sums: Vec<Sum>,
     on_batch: Vec<Step>,
+    /// Each pass over the rows starts where the last one ended, with those that are still in a cache.
+    goes_back: bool,
 }
 
 impl<'a> Weights<'a> {
@@ -79,6 +81,7 @@ impl<'a> Weights<'a> {
             counting: (!counting.terms.is_empty()).then(|| Program::new(&counting.expr())),
             sums: Sum::all_in(&change),
             on_batch: compile(&rule, Handler::Batch),
+            goes_back: false,
             rule,
         };
         layout.for_each(|slot, pre, post| {
@@ -201,8 +204,13 @@ impl<'a> Weights<'a> {
             }
         }
         let band = (4 * GRAIN).div_ceil(columns);
-        let bands = pieces(&mut self.matrix.values, &mut self.remainder, band * columns).into_par_iter().enumerate();
-        let faults = bands.map_init(Scratch::default, |scratch, (index, piece)| {
+        let mut bands: Vec<_> =
+            (0..).zip(pieces(&mut self.matrix.values, &mut self.remainder, band * columns)).collect();
+        self.goes_back = !self.goes_back;
+        if self.goes_back {
+            bands.reverse();
+        }
+        let faults = bands.into_par_iter().map_init(Scratch::default, |scratch, (index, piece)| {
             apply(&update, index * band, columns, piece, scratch)
         });
         let fault = faults.flatten_iter().min_by_key(|&(row, _)| row);

@@ -4,6 +4,7 @@
 //! pass over each weight matrix for the learning. Weights are `f32`, and times are `f64`.
 
 mod batch;
+mod candidates;
 mod circuit;
 mod division;
 mod eligible;

@@ -4,15 +4,12 @@
 //! threshold at `s = −c / (b − threshold)`, its key, and a jump of `−w` at `s` adds
 //! `w · s / (b − threshold)` to that. So the loop needs no `exp`, no `log` and no division.
 
-use crate::base::cache;
+use super::candidates;
 use crate::base::lanes::*;
 use crate::base::matrix::Matrix;
 use crate::engine::limits;
 use crate::model::{Lif, Model};
 use crate::network::Values;
-
-/// So many weights stay in the second cache.
-const CACHED: usize = 1 << 17;
 
 /// What all neurons share.
 #[derive(Clone, Copy, Debug)]
@@ -69,7 +66,7 @@ pub struct Trial {
 /// They are padded to whole vectors, so that no loop over them has a scalar tail.
 #[derive(Default)]
 pub struct Field {
-    neurons: Vec<u32>,
+    neurons: Vec<u16>,
     keys: Vec<f64>,
     /// `1 / (b − threshold)`, and 0 while the neuron is refractory.
     gains: Vec<f64>,
@@ -121,7 +118,7 @@ impl<S: Simd> Leaders<S> {
     #[inline(always)]
     fn meet(&mut self, keys: f64x8<S>) {
         let leads = keys.simd_lt(self.keys);
-        (self.keys, self.places) = (leads.select(keys, self.keys), leads.select(self.coming, self.places));
+        (self.keys, self.places) = (keys.min(self.keys), leads.select(self.coming, self.places));
         self.coming += LANES as f64;
     }
 
@@ -156,38 +153,15 @@ fn inhibit<S: Simd>(simd: S, keys: &mut [f64], gains: &[f64], weights: &[f32], s
     leaders.winner()
 }
 
-/// Copies the weights onto `targets` out of a row. Four at a time, more of their loads are under way at once.
-#[inline(always)]
-fn gather(row: &[f32], targets: &[u32], weights: &mut [f32]) {
-    let ((fours, last_targets), (weights, last_weights)) = (targets.as_chunks::<4>(), weights.as_chunks_mut());
-    for (weights, targets) in weights.iter_mut().zip(fours) {
-        *weights = targets.map(|target| row[target as usize]);
-    }
-    last_weights.iter_mut().zip(last_targets).for_each(|(weight, &target)| *weight = row[target as usize]);
-}
-
 impl Field {
     #[inline(always)]
     fn enter<S: Simd>(&mut self, simd: S, race: &Race, drive: &[f32]) {
-        let (drives, last_drives) = drive.as_chunks::<64>();
-        let (hurdles, last_hurdles) = race.hurdles.as_chunks::<64>();
-        self.neurons.clear();
-        for (group, (drives, hurdles)) in drives.iter().zip(hurdles).enumerate() {
-            let mut mask = 0;
-            for (part, (drives, hurdles)) in drives.as_chunks().0.iter().zip(hurdles.as_chunks().0).enumerate() {
-                mask |=
-                    f32x16::load_array_ref(simd, drives).simd_gt(f32x16::load_array_ref(simd, hurdles)).to_bitmask()
-                        << (16 * part);
-            }
-            each_bit(mask, 64 * group, |neuron| self.neurons.push(neuron as u32));
-        }
-        let last = (64 * drives.len() as u32..).zip(last_drives.iter().zip(last_hurdles));
-        self.neurons.extend(last.filter(|(_, (drive, hurdle))| drive > hurdle).map(|(neuron, _)| neuron));
-        let padded = self.neurons.len().next_multiple_of(LANES);
+        let count = candidates::list(simd, drive, &race.hurdles, &mut self.neurons);
+        let padded = self.neurons.len();
         self.keys.resize(padded, 0.0);
         self.gains.clear();
         self.gains.resize(padded, 0.0);
-        for ((&neuron, key), gain) in self.neurons.iter().zip(&mut self.keys).zip(&mut self.gains) {
+        for ((&neuron, key), gain) in self.neurons[..count].iter().zip(&mut self.keys).zip(&mut self.gains) {
             let level = race.constants.rest + f64::from(drive[neuron as usize]);
             (*key, *gain) = (level - race.constants.start, level - race.thresholds[neuron as usize]);
         }
@@ -229,20 +203,10 @@ in_lanes! {
                 starts[place] = filled;
                 filled += keys.len();
                 gathered.resize(gathered.len().max(filled), 0.0);
-                let row = lateral.row(neuron);
-                if lateral.values.len() > CACHED {
-                    cache::all_later(row);
-                }
-                gather(row, neurons, &mut gathered[starts[place]..][..neurons.len()]);
+                candidates::gather(simd, (&lateral.values, lateral.columns), neuron, neurons, &mut gathered[starts[place]..]);
             }
             (s, place) = inhibit(simd, keys, gains, &gathered[starts[place]..], s);
         }
-        trial.active.resize(neurons.len(), (0, 0.0));
-        let mut active = 0;
-        for (&neuron, &count) in neurons.iter().zip(&*counts) {
-            trial.active[active] = (neuron, count as f32);
-            active += usize::from(count > 0);
-        }
-        trial.active.truncate(active);
+        candidates::tally(neurons, counts, &mut trial.active);
     }
 }

@@ -46,6 +46,16 @@ const NEURONS: [&str; 5] = [
     "threshold = -0.99\nrefractory = 60\nrest = -2\nreset = -1.5",
     "threshold = 1.01\nrefractory = 2\nu = -0.5",
 ];
+/// The first two need an agenda: one has no refractory period, and the other fires as it is released.
+const RACERS: [&str; 7] = [
+    "threshold = 0.76\nreset = -20",
+    "threshold = 1e-7\nrefractory = 4.1\ndrive = { normal = [0, 0.5] }",
+    "threshold = 1.01\nrefractory = 1",
+    "threshold = 1.01\nrefractory = 7\nreset = 0.25\ndrive = 0.5",
+    "threshold = 0.76\nrefractory = 3\nu = 1",
+    "threshold = -0.99\nrefractory = 60\nrest = -2\nreset = -1.5",
+    "threshold = { uniform = [0.8, 1.3] }\nrefractory = 2\nu = { uniform = [-1, 1.5] }\ndrive = { normal = [0, 0.5] }",
+];
 const SIZE: usize = 6;
 const INPUTS: usize = 3;
 const TRIALS: usize = 4;
@@ -94,5 +104,42 @@ proptest! {
         assert_close(&dense.weights[0], &queue.weights[0], forward);
         assert_close(&dense.weights[1], &queue.weights[1], lateral);
         assert_close(&dense.thresholds, &queue.thresholds, soma);
+    }
+
+    #[test]
+    fn populations_whose_spikes_land_at_once_fire_as_on_the_queue(
+        neurons in [select(&RACERS[..]), select(&RACERS[..])],
+        tau in select(vec![10, 10, 4]),
+        inhibits: [bool; 4],
+        feedforward in [eighths(&[0, 8, 8, 12, -4], 11 * INPUTS), eighths(&[0, 0, 0, 12], 5 * INPUTS)],
+        // Drives are often equal. Jumps are not: between two equal sums of them, rounding would choose.
+        weights in prop::collection::vec((-0.5..0.6_f32).prop_map(|weight| f64::from(weight.max(0.0))), 16 * 16),
+        inputs in eighths(&[0, 8, 16, -8], TRIALS * INPUTS),
+    ) {
+        let [a, b] = neurons;
+        let mut text = format!(
+            "[input]\ndata = 'x'\n[run]\ntrial = 29.7\nbatch = {TRIALS}\nbatches = 1\n\
+             [populations.a]\nsize = 11\ntau = 10\n{a}\n[populations.b]\nsize = 5\ntau = {tau}\n{b}\n\
+             [projections.fa]\nfrom = 'input'\nto = 'a'\n[projections.fb]\nfrom = 'input'\nto = 'b'\n"
+        );
+        for ((from, to), inhibitory) in [('a', 'a'), ('a', 'b'), ('b', 'a'), ('b', 'b')].into_iter().zip(inhibits) {
+            let autapses = if from == to { "autapses = true" } else { "" };
+            text += &format!("[projections.{from}{to}]\nfrom = '{from}'\nto = '{to}'\ninhibitory = {inhibitory}\n{autapses}\n");
+        }
+        let mut model = Model::from_text(&text).unwrap();
+        let mut network = Network::build(&model, INPUTS).unwrap();
+        let mut weights = feedforward.concat().into_iter().chain(weights);
+        for wired in &mut network.projections {
+            wired.weight = Values::Each(weights.by_ref().take(wired.layout.slots()).collect());
+        }
+        let inputs = Matrix { rows: TRIALS, columns: INPUTS, values: inputs.iter().map(|&x| x as f32).collect() };
+        let [dense, queue] = [EngineKind::Dense, EngineKind::Queue].map(|engine| {
+            model.engine = Some(engine);
+            simulate(&model, &network, &inputs).unwrap().spikes
+        });
+        for (a, b) in dense.iter().zip(&queue) {
+            prop_assert!((a.0, a.2) == (b.0, b.2) && (a.1 - b.1).abs() < 1e-9, "{a:?} against {b:?}");
+        }
+        prop_assert_eq!(dense.len(), queue.len());
     }
 }

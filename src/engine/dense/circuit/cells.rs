@@ -1,10 +1,9 @@
 //! What happens to the membranes of one population within a trial.
 
-use super::state::{Cells, GROUP, Kind, REFRACTORY, Rest, UNKNOWN};
+use super::state::{Cells, Excess, GROUP, Kind, REFRACTORY, Rest, UNKNOWN};
 use super::{Spike, passes};
 use crate::base::lanes::LANES;
 use crate::base::time::sooner;
-use crate::engine::membrane::margin;
 use crate::network::Values;
 
 impl Cells {
@@ -179,11 +178,8 @@ impl Cells {
     }
 
     fn consider(&mut self, kind: &Kind, neuron: usize, s: f64) {
-        let gap = kind.thresholds[neuron] - self.levels[neuron];
-        let excess = Some(self.amplitudes[neuron] / s - gap)
-            .filter(|&excess| excess > margin(kind.thresholds[neuron], gap))
-            .unwrap_or(0.0);
-        self.highest = self.highest.filter(|&(most, _)| most >= excess).or(Some((excess, neuron)));
+        Excess::of(self.amplitudes[neuron] / s, kind.thresholds[neuron], self.levels[neuron])
+            .challenge(neuron, &mut self.highest);
     }
 
     fn reset(kind: &Kind, neuron: usize) -> f64 {

@@ -3,6 +3,7 @@
 
 mod cells;
 mod passes;
+mod race;
 mod state;
 mod trial;
 
@@ -23,6 +24,7 @@ use crate::model::{Model, Origin, Trials};
 use crate::network::noise::{self, Noise};
 use crate::network::{Generator, Network, Values};
 use crate::rule::Side;
+use race::Race;
 use state::{Kind, Traits};
 use trial::{Scratch, Setting};
 
@@ -273,8 +275,11 @@ impl<'a> Circuit<'a> {
         };
         let span = |row: usize| (row, [0, 1].map(|more| self.trials.start(first + row as u64 + more)));
         let trials = self.outcomes.par_iter_mut().with_min_len(10).enumerate();
-        trials.for_each_init(Scratch::default, |scratch, (row, outcome)| {
-            trial::run(&setting, scratch, outcome, span(row), None)
+        let race = Race::new(&setting);
+        trials.for_each_init(Default::default, |(fields, scratch), (row, outcome)| {
+            if !race.as_ref().is_some_and(|race| race.run(fields, outcome, span(row))) {
+                trial::run(&setting, scratch, outcome, span(row), None);
+            }
         });
         let wants_spikes = sink.wants_spikes();
         for (row, outcome) in self.outcomes.iter().enumerate() {

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use crate::engine::membrane::margin;
 use crate::model::Lif;
 use crate::network::Values;
 
@@ -34,6 +35,31 @@ pub struct Traits {
     /// If only whole rows of weights reach it, and all its neurons rest alike: by how much `s` grows while one does.
     pub pause: Option<f64>,
     pub most_spikes: usize,
+}
+
+/// How far above its threshold a neuron is, and by how much rounding can have moved that.
+#[derive(Clone, Copy)]
+pub struct Excess {
+    pub value: f64,
+    doubt: f64,
+}
+
+impl Excess {
+    /// Of a potential that is `height` above its level.
+    #[inline(always)]
+    pub fn of(height: f64, threshold: f64, level: f64) -> Self {
+        let gap = threshold - level;
+        let (value, doubt) = (height - gap, margin(threshold, gap));
+        Self { value: if value > doubt { value } else { 0.0 }, doubt }
+    }
+
+    /// Takes the lead if it is certainly higher. So of equal potentials the first fires first, whatever their levels.
+    #[inline(always)]
+    pub fn challenge<T>(self, whose: T, leader: &mut Option<(Self, T)>) {
+        if leader.as_ref().is_none_or(|(most, _)| self.value - self.doubt > most.value + most.doubt) {
+            *leader = Some((self, whose));
+        }
+    }
 }
 
 /// A neuron that is refractory, or was.
@@ -86,7 +112,7 @@ pub struct Cells {
     /// Whether those, and `highest`, have to be worked out again.
     pub is_stale: bool,
     /// How far above threshold the neuron is that fires next at this instant, and which it is.
-    pub highest: Option<(f64, usize)>,
+    pub highest: Option<(Excess, usize)>,
 }
 
 impl Cells {

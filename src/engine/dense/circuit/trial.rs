@@ -4,7 +4,7 @@ use crate::model::Part;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::state::{Cells, Kind};
+use super::state::{Cells, Excess, Kind};
 use super::{Entry, Link, Outcome, Spike, What};
 use crate::engine::Sink;
 use crate::engine::dense::learn::Weights;
@@ -185,20 +185,20 @@ impl Trial<'_> {
 
     #[inline]
     fn fire_all(&mut self) {
-        while let Some((place, excess, neuron)) = self.highest().filter(|_| self.outcome.ran_away.is_none()) {
-            self.fire(place, neuron, excess);
+        while let Some((excess, (place, neuron))) = self.highest().filter(|_| self.outcome.ran_away.is_none()) {
+            self.fire(place, neuron, excess.value);
         }
     }
 
     #[inline]
-    fn highest(&mut self) -> Option<(usize, f64, usize)> {
-        let mut highest = None::<(usize, f64, usize)>;
+    fn highest(&mut self) -> Option<(Excess, (usize, usize))> {
+        let mut highest = None;
         for (place, (cells, (_, kind))) in self.scratch.cells.iter_mut().zip(&self.setting.kinds).enumerate() {
             if cells.is_stale {
                 cells.refresh(kind, self.now);
             }
             if let Some((excess, neuron)) = cells.highest {
-                highest = highest.filter(|&(_, most, _)| most >= excess).or(Some((place, excess, neuron)));
+                excess.challenge((place, neuron), &mut highest);
             }
         }
         highest
