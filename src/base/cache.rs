@@ -11,7 +11,13 @@ pub fn soon<T>(values: &[T], index: usize) {
 /// For one of many. It only comes as far as the second cache, which can wait for more lines at once than the first.
 #[inline(always)]
 pub fn later<T>(values: &[T], index: usize) {
-    prefetch_read_data::<_, 1>(values.as_ptr().wrapping_add(index));
+    later_at(values.as_ptr().wrapping_add(index));
+}
+
+/// The same by address, for values that are being written meanwhile.
+#[inline(always)]
+pub fn later_at<T>(address: *const T) {
+    prefetch_read_data::<_, 1>(address);
 }
 
 /// [`soon`] for all of these.

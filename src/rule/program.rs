@@ -1,8 +1,10 @@
 //! An expression compiled for the engines: evaluated once, or over many lanes at a time.
 
 use super::{Binary, Expr, Node, Side, Unary, Var};
-use crate::base::lanes::LANES;
 use crate::base::vector::vectorised;
+
+/// So many lanes make one turn of a vectorised loop.
+const STRIDE: usize = 16;
 
 /// A value that a program asks its caller for.
 #[derive(Clone, Debug)]
@@ -155,7 +157,7 @@ impl Program {
                 }
                 Op::Binary(op) => {
                     // What is beyond the width is of no use, but spares each loop its tail.
-                    let padded = if op == Binary::Pow { width } else { width.next_multiple_of(LANES) };
+                    let padded = if op == Binary::Pow { width } else { width.next_multiple_of(STRIDE) };
                     if let [.., a, b] = &mut lanes.stack[..depth] {
                         match (a.shared, b.shared) {
                             (Some(x), Some(y)) => a.shared = Some(op.apply(x, y)),
@@ -190,13 +192,14 @@ impl Lanes {
     /// A width at which a program's stack stays in the first-level cache.
     pub const WIDTH: usize = 512;
 
+    #[inline(always)]
     fn open(&mut self, depth: &mut usize, width: usize) -> &mut Slot {
         if self.stack.len() == *depth {
             self.stack.push(Slot::default());
         }
         let slot = &mut self.stack[*depth];
         if slot.values.len() < width {
-            slot.values.resize(width.next_multiple_of(LANES), 0.0);
+            slot.values.resize(width.next_multiple_of(STRIDE), 0.0);
         }
         *depth += 1;
         slot

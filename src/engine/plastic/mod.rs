@@ -1,5 +1,6 @@
 //! The compiled form of a rule that both fast engines run: a statement at a time, over many synapses.
 
+mod nudge;
 mod reader;
 mod script;
 mod shown;
@@ -11,7 +12,7 @@ mod trial;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
-pub use shown::variables;
+pub use shown::{Followed, variables};
 pub use span::{Index, Moments, Span};
 
 use super::fan::{Columns, Fan};
@@ -102,6 +103,10 @@ fn write(
         crate::base::vector::narrow(values, &mut noted[note][span.end(side).at(0)..]);
     } else if order.step.deferred {
         store.add(order.cell, span, values);
+    } else if let Some(nudge) = order.nudge {
+        if !store.nudge(order.cell, span, nudge, values) {
+            return Err(site.insane(order, span, store.now, values));
+        }
     } else if if let [value] = values { value.abs() < HUGE } else { are_sane(values) } {
         order.settles.into_iter().for_each(|handler| site.settle(order, handler, span, store.now, values));
         store.store(order.cell, span, values);
@@ -193,6 +198,12 @@ impl<'a> Bank<'a> {
         let Self { site, state, is_entangled, .. } = self;
         let span = |&target: &usize| site.siblings(Side::Post, target);
         on_event(site, state, (handler, now, *is_entangled), targets, span, PartialEq::eq, world)
+    }
+
+    /// Asks for what the synapses of `source` share.
+    #[inline]
+    pub fn fetch_source(&self, source: usize) {
+        self.state.store.fetch_source(source);
     }
 
     /// Asks for the memory that [`Self::on_columns`] will need first.

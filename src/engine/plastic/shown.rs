@@ -6,26 +6,35 @@ use crate::base::state::{Per, Variable};
 use crate::network::Layout;
 use crate::rule::{Home, Side};
 
+/// The synapses onto some neurons, in the order of their slots: the bank, the place and the source of each.
+pub struct Followed(Vec<[u32; 3]>);
+
+impl Followed {
+    pub fn onto(neurons: &[u32], banks: &[&Bank]) -> Self {
+        let mut chosen = Vec::new();
+        for (index, bank) in banks.iter().enumerate() {
+            let fan = bank.fan();
+            for &neuron in neurons.iter().filter(|&&neuron| fan.range.contains(&(neuron as usize))) {
+                let span = bank.site.siblings(Side::Post, neuron as usize - fan.range.start);
+                let lanes = (0..span.count)
+                    .map(|lane| [index, span.at(Home::Synapse).at(lane), span.at(Home::Source).at(lane)]);
+                chosen.extend(lanes.map(|synapse| (fan.slots[synapse[1]], synapse.map(|part| part as u32))));
+            }
+        }
+        chosen.sort_unstable();
+        Self(chosen.into_iter().map(|(_, synapse)| synapse).collect())
+    }
+}
+
 /// The weights, if asked for, and then the projection's own variables, at `time`. With `followed`, what each
-/// synapse has for itself is shown only for those onto these neurons.
+/// synapse has for itself is shown only for those.
 pub fn variables(
     banks: &[&Bank],
     layout: &Layout,
     time: f64,
-    followed: Option<&[u32]>,
+    followed: Option<&Followed>,
     with_weights: bool,
 ) -> Vec<Variable> {
-    // The slot, bank, place and source of each synapse that is followed.
-    let mut chosen = Vec::new();
-    for (index, bank) in banks.iter().enumerate() {
-        let fan = bank.fan();
-        for &neuron in followed.unwrap_or_default().iter().filter(|&&neuron| fan.range.contains(&(neuron as usize))) {
-            let span = bank.site.siblings(Side::Post, neuron as usize - fan.range.start);
-            let lanes = (0..span.count).map(|lane| (span.at(Home::Synapse).at(lane), span.at(Home::Source).at(lane)));
-            chosen.extend(lanes.map(|(place, source)| (fan.slots[place], index, place, source)));
-        }
-    }
-    chosen.sort_unstable();
     let own = banks[0].spec().own.iter().enumerate().map(|(variable, own)| (OWN + variable, own.name.as_str()));
     let variable = |(cell, name): (usize, &str)| {
         let readers: Vec<_> = banks.iter().map(|bank| bank.state.store.reader(cell, time)).collect();
@@ -39,7 +48,8 @@ pub fn variables(
             Home::Target => (Per::Target, of_targets(|target| target)),
             Home::Source => (Per::Source, (0..layout.sources).map(|source| readers[0](source, source)).collect()),
             Home::Synapse if followed.is_some() => {
-                (Per::Followed, chosen.iter().map(|&(_, bank, place, source)| readers[bank](place, source)).collect())
+                let read = |&[bank, place, source]: &[u32; 3]| readers[bank as usize](place as usize, source as usize);
+                (Per::Followed, followed.iter().flat_map(|followed| &followed.0).map(read).collect())
             }
             Home::Synapse => {
                 let mut values = vec![0.0; layout.slots()];

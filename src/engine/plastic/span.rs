@@ -11,6 +11,7 @@ pub enum Index<'a> {
     One(usize),
     /// This, the next, and so on.
     From(usize),
+    /// Sources that are listed so are in order, unless the span has moments.
     Wide(&'a [u32]),
     Narrow(&'a [u16]),
 }
@@ -57,10 +58,12 @@ impl Index<'_> {
     /// Loads a value for each number into lanes, as [`crate::rule::Program::over`] asks.
     #[inline(always)]
     pub fn load(self, lanes: &mut [f64], value: impl Fn(usize) -> f64) -> Option<f64> {
-        if let Self::One(index) = self {
-            return Some(value(index));
+        match self {
+            Self::One(index) => return Some(value(index)),
+            Self::From(_) => self.each(lanes.iter_mut(), |lane, index| *lane = value(index)),
+            Self::Wide(all) => in_fours(lanes, all, |index| value(index as usize)),
+            Self::Narrow(all) => in_fours(lanes, all, |index| value(index.into())),
         }
-        self.each(lanes.iter_mut(), |lane, index| *lane = value(index));
         None
     }
 
@@ -73,6 +76,17 @@ impl Index<'_> {
         }
         self.load(lanes, |index| values[index].into())
     }
+}
+
+/// Sets each lane from its number. The compiler does not unroll a loop that checks bounds.
+#[inline(always)]
+fn in_fours<T: Copy>(lanes: &mut [f64], numbers: &[T], value: impl Fn(T) -> f64) {
+    let count = lanes.len().min(numbers.len());
+    let ((fours, last), (numbers, last_numbers)) = (lanes[..count].as_chunks_mut(), numbers[..count].as_chunks());
+    for (four, &[a, b, c, d]) in fours.iter_mut().zip(numbers) {
+        *four = [value(a), value(b), value(c), value(d)];
+    }
+    last.iter_mut().zip(last_numbers).for_each(|(lane, &number)| *lane = value(number));
 }
 
 /// When the lanes of a span are, if each has a time of its own.
@@ -92,7 +106,7 @@ pub struct Span<'a> {
 }
 
 impl<'a> Span<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(count: usize, places: Index<'a>, sources: Index<'a>, targets: Index<'a>) -> Self {
         let lanes = |index: Index<'a>| if count == 1 { Index::One(index.at(0)) } else { index };
         Self { count, at: [Index::One(0), lanes(sources), lanes(targets), lanes(places)], moments: None }

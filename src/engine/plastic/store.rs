@@ -4,6 +4,7 @@
 //! of that moment. Reading it takes the growth of now: one `exp` for all the synapses of a spike.
 //! At the moment of a write, it reads back exactly.
 
+use super::nudge::{Nudge, nudge_all};
 use super::span::{Index, Span};
 use crate::base::cache;
 use crate::base::vector::{exp, exp_inline, vectorised};
@@ -56,14 +57,40 @@ struct Table {
     values: Vec<f64>,
 }
 
+/// A quick way to read a cell that neurons share and that decays to 0.
+#[derive(Clone, Debug, Default)]
+struct Amplitudes {
+    /// The value times the growth, record by record. Empty for any other cell.
+    values: Vec<f64>,
+    /// The growth at the last write. Until that moment has passed, what was written then is read from its record.
+    written: f64,
+    /// Those records, if they were few and written one by one. Otherwise it is empty.
+    fresh: Vec<u32>,
+}
+
+impl Amplitudes {
+    #[inline(always)]
+    fn store(&mut self, index: Index, lanes: &[f64], growth: f64) {
+        const FEW: usize = 32;
+        let is_first = std::mem::replace(&mut self.written, growth) < growth;
+        let is_listed = is_first || (1..FEW).contains(&self.fresh.len());
+        if is_first || !is_listed || !matches!(index, Index::One(_)) {
+            self.fresh.clear();
+        }
+        if let (Index::One(at), true) = (index, is_listed) {
+            self.fresh.push(at as u32);
+        }
+        index.each(lanes.iter(), |value, at| self.values[at] = value * growth);
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Store {
     pub cells: Vec<Cell>,
     /// By [`Home`]. Where all synapses are stepped together, each of their cells has a table of its own after those.
     tables: Vec<Table>,
-    /// For each cell that neurons share and that decays to 0: its value times its growth, record by
-    /// record, and the growth of its last write. Until that moment has passed, the records are read.
-    amplitudes: Vec<(Vec<f64>, f64)>,
+    /// By cell.
+    amplitudes: Vec<Amplitudes>,
     paces: Vec<Pace>,
     pub now: f64,
     /// When the first base is due to move on.
@@ -81,7 +108,29 @@ fn decayed(value: f64, then: f64, [growth, inverse]: [f64; 2]) -> f64 {
     if then == growth { value } else { value * then * inverse }
 }
 
-/// Loads what `read` makes of records that lie far apart, each of which is asked for some lanes ahead.
+/// Visits the lanes of records that lie far apart from `first` on, each of which is asked for some lanes ahead.
+#[inline(always)]
+fn fetching(
+    lanes: &mut [f64],
+    places: &[u32],
+    first: *const f64,
+    stride: usize,
+    mut visit: impl FnMut(&mut f64, usize),
+) {
+    const AHEAD: usize = 80;
+    let ask = |place: u32| cache::later_at(first.wrapping_add(place as usize * stride));
+    places.iter().take(AHEAD).for_each(|&place| ask(place));
+    let early = places.len().saturating_sub(AHEAD);
+    for ((lane, &place), &ahead) in lanes.iter_mut().zip(places).zip(&places[places.len() - early..]) {
+        ask(ahead);
+        visit(lane, place as usize);
+    }
+    for (lane, &place) in lanes[early..].iter_mut().zip(&places[early..]) {
+        visit(lane, place as usize);
+    }
+}
+
+/// Loads what `read` makes of such records.
 #[inline(always)]
 fn fetch(
     lanes: &mut [f64],
@@ -89,14 +138,7 @@ fn fetch(
     (values, stride): (&[f64], usize),
     read: impl Fn(usize) -> f64,
 ) -> Option<f64> {
-    const AHEAD: usize = 80;
-    places.iter().take(AHEAD).for_each(|&place| cache::later(values, place as usize * stride));
-    let early = places.len().saturating_sub(AHEAD);
-    for ((lane, &place), &ahead) in lanes.iter_mut().zip(places).zip(&places[places.len() - early..]) {
-        cache::later(values, ahead as usize * stride);
-        *lane = read(place as usize);
-    }
-    lanes[early..].iter_mut().zip(&places[early..]).for_each(|(lane, &place)| *lane = read(place as usize));
+    fetching(lanes, places, values.as_ptr(), stride, |lane, at| *lane = read(at));
     None
 }
 
@@ -140,7 +182,7 @@ impl Store {
         }
         let input = vec![0.0; if spec.is_analog { counts[Home::Source as usize] } else { 0 }];
         let mut store = Self {
-            amplitudes: vec![(Vec::new(), 0.0); cells.len()],
+            amplitudes: vec![Amplitudes::default(); cells.len()],
             cells,
             tables,
             paces,
@@ -172,11 +214,12 @@ impl Store {
 
     /// Works out what follows from the bases and the records.
     fn renew(&mut self) {
-        for (cell, (amplitudes, written)) in self.cells.iter().zip(&mut self.amplitudes) {
+        for (cell, Amplitudes { values: amplitudes, written, fresh }) in self.cells.iter().zip(&mut self.amplitudes) {
             if cell.pace.is_some() && cell.settles_at_zero() && cell.home != Home::Synapse {
                 let table = &self.tables[cell.table];
                 let pairs = table.values.chunks_exact(table.stride).map(|record| &record[cell.offset..]);
                 amplitudes.clear();
+                fresh.clear();
                 amplitudes.extend(pairs.clone().map(|pair| pair[0] * pair[1]));
                 *written = pairs.fold(0.0, |last, pair| pair[1].max(last));
             }
@@ -248,6 +291,12 @@ impl Store {
         self.renew();
     }
 
+    #[inline]
+    pub fn fetch_source(&self, source: usize) {
+        let Table { values, stride } = &self.tables[Home::Source as usize];
+        cache::soon(values, source * stride);
+    }
+
     /// The values of a cell, and how far apart they are.
     #[inline(always)]
     pub fn column(&self, cell: usize) -> (&[f64], usize) {
@@ -281,7 +330,7 @@ impl Store {
             let pair = &values[at * stride..][..2];
             decayed(pair[0], pair[1], now)
         };
-        let (amplitudes, written) = &self.amplitudes[cell];
+        let Amplitudes { values: amplitudes, written, fresh } = &self.amplitudes[cell];
         if !self.cells[cell].settles_at_zero() {
             for (lane, value) in lanes.iter_mut().enumerate() {
                 *value = self.towards(
@@ -296,6 +345,14 @@ impl Store {
         } else if !amplitudes.is_empty() && *written < pace.now[0] {
             let (amplitudes, inverse) = (&amplitudes[..], pace.now[1]);
             return index.load(lanes, move |at| amplitudes[at] * inverse);
+        } else if let (Index::Wide(sources), [_, ..]) = (index, &fresh[..]) {
+            let (amplitudes, inverse) = (&amplitudes[..], pace.now[1]);
+            index.load(lanes, move |at| amplitudes[at] * inverse);
+            for &at in fresh {
+                let first = sources.partition_point(|&source| source < at);
+                let count = sources[first..].iter().take_while(|&&source| source == at).count();
+                lanes[first..][..count].fill(read(at as usize, pace.now));
+            }
         } else {
             let now = pace.now;
             return match index {
@@ -332,11 +389,8 @@ impl Store {
         let Cell { home, table, offset, pace, .. } = self.cells[cell];
         let (Table { stride, values }, index) = (&mut self.tables[table], span.at(home));
         let (values, stride) = (&mut values[offset..], *stride);
-        if let (Some(pace), (amplitudes, written)) = (pace, &mut self.amplitudes[cell])
-            && !amplitudes.is_empty()
-        {
-            *written = self.paces[pace].now[0];
-            index.each(lanes.iter(), |value, at| amplitudes[at] = value * *written);
+        if let Some(pace) = pace.filter(|_| !self.amplitudes[cell].values.is_empty()) {
+            self.amplitudes[cell].store(index, lanes, self.paces[pace].now[0]);
         }
         let mut set = |at: usize, pair: [f64; 2]| values[at * stride..][..2].copy_from_slice(&pair);
         match (pace.map(|pace| &self.paces[pace]), index) {
@@ -348,6 +402,39 @@ impl Store {
             (None, _) if stride == 1 => index.each(lanes.iter(), |&value, at| values[at] = value),
             (None, _) => index.each(lanes.iter(), |&value, at| values[at * stride] = value),
         }
+    }
+
+    /// Nudges a cell that each synapse has for itself, and that stays or decays to 0. Returns whether all values are sane.
+    pub fn nudge(&mut self, cell: usize, span: &Span, nudge: Nudge, lanes: &mut [f64]) -> bool {
+        let Cell { table, offset, pace, .. } = self.cells[cell];
+        let (Table { stride, values }, index) = (&mut self.tables[table], span.at(Home::Synapse));
+        let (values, stride, mut is_sane) = (&mut values[offset..], *stride, true);
+        let first = values.as_ptr();
+        macro_rules! decaying {
+            ($lane:ident, $at:ident, $now:expr) => {{
+                let pair = &mut values[$at * stride..][..2];
+                (pair[0], pair[1]) = (nudge.apply(decayed(pair[0], pair[1], $now), $lane, &mut is_sane), $now[0]);
+            }};
+        }
+        match (pace.map(|pace| &self.paces[pace]), index) {
+            (None, Index::From(first)) if stride == 1 => return nudge_all(nudge, &mut values[first..], lanes),
+            (None, Index::Wide(places)) if span.moments.is_none() => {
+                fetching(lanes, places, first, stride, |lane, at| {
+                    values[at * stride] = nudge.apply(values[at * stride], lane, &mut is_sane)
+                })
+            }
+            (None, _) => index.each(lanes.iter_mut(), |lane, at| {
+                values[at * stride] = nudge.apply(values[at * stride], lane, &mut is_sane)
+            }),
+            (Some(pace), _) if span.moments.is_some() => {
+                index.each(lanes.iter_mut().zip(&pace.lanes), |(lane, &now), at| decaying!(lane, at, now))
+            }
+            (Some(&Pace { now, .. }), Index::Wide(places)) => {
+                fetching(lanes, places, first, stride, |lane, at| decaying!(lane, at, now))
+            }
+            (Some(&Pace { now, .. }), _) => index.each(lanes.iter_mut(), |lane, at| decaying!(lane, at, now)),
+        }
+        is_sane
     }
 
     #[inline]

@@ -20,6 +20,21 @@ const SYNAPSES: [&str; 5] = [
     "delay = { lognormal = [0, 0.3] }\ninit = 2\ntau_syn = 40",
     "delay = 0.7\ninit = { exponential = 1 }\ntau_syn = 1",
 ];
+/// Most are products with one factor that is linear in their target. `other` is the trace of the other side.
+const STATEMENTS: [&str; 12] = [
+    "w += 0.02 * (0.3 - w) * other",
+    "w -= other * w * 0.03",
+    "w += -(w - 0.1) * 0.1",
+    "w -= (0.2 + w) * (0.01 * other * x)",
+    "w += 0.2 * other - 0.05",
+    "w -= w",
+    "w += 0.1 * w * (0.3 - w) * other",
+    "w += (m - w) / 7",
+    "tag += x * y",
+    "tag -= 0.1 * (tag + 1) * w",
+    "m += (1 - m) * w * 0.1",
+    "m -= 0.1 * m * tanh(tag)",
+];
 
 proptest! {
     #![proptest_config(seeded(60))]
@@ -52,5 +67,44 @@ proptest! {
         for (a, b) in windowed.iter().zip(&queue) {
             prop_assert!((a.0, a.2) == (b.0, b.2) && (a.1 - b.1).abs() < 1e-7, "{a:?} against {b:?}");
         }
+    }
+
+    #[test]
+    fn a_statement_learns_alike_in_every_form(
+        seed: u32,
+        statements in [select(&STATEMENTS[..]), select(&STATEMENTS[..]), select(&STATEMENTS[..]), select(&STATEMENTS[..])],
+        delay in select(vec!["0.8", "0.8", "{ uniform = [0.5, 2] }"]),
+    ) {
+        let [a, b, c, d] = statements;
+        let [on_pre, on_post] = [format!("{a}; {b}").replace("other", "y"), format!("{c}; {d}").replace("other", "x")];
+        let mut model = Model::from_text(&format!(
+            "seed = {seed}\n[run]\nduration = 60\n[populations.a]\nsize = 100\ntau = 20\n{}\n\
+             [projections.p]\nfrom = 'a'\nto = 'a'\ndelay = {delay}\ninit = {{ uniform = [0, 0.3] }}\nbounds = [0, 0.3]\n\
+             traces = {{ x = 3, y = 15, tag = 40 }}\nstate.m = 0.2\n\
+             on_pre = 'x += 1; {on_pre}'\non_post = 'y += 1; {on_post}; w += 0.001 * (tag - m)'",
+            NEURONS[0]
+        )).unwrap();
+        let network = Network::build(&model, 0).unwrap();
+        let [windowed, queue] = [EngineKind::Windowed, EngineKind::Queue].map(|engine| {
+            model.engine = Some(engine);
+            simulate(&model, &network, &Matrix::default()).unwrap()
+        });
+        prop_assert!(queue.spikes.len() > 100 && windowed.spikes.len() == queue.spikes.len());
+        prop_assert!(windowed.weights[0].iter().zip(&queue.weights[0]).all(|(a, b)| (a - b).abs() < 1e-12));
+    }
+}
+
+#[test]
+fn bounds_do_not_hide_a_weight_that_has_diverged() {
+    for (handler, delay) in [("on_pre", "1"), ("on_post", "1"), ("on_pre", "{ uniform = [1, 2] }")] {
+        let model = Model::from_text(&format!(
+            "[run]\nduration = 60\nengine = 'windowed'\n[populations.a]\nsize = 100\ntau = 20\n{}\n\
+             [projections.p]\nfrom = 'a'\nto = 'a'\ndelay = {delay}\ninit = 0.1\nbounds = [0, 0.3]\n\
+             {handler} = 'w += (0.3 - w) * sqrt(-t)'",
+            NEURONS[0]
+        ))
+        .unwrap();
+        let outcome = simulate(&model, &Network::build(&model, 0).unwrap(), &Matrix::default());
+        assert!(matches!(outcome, Err(crate::Error::Diverged(_))), "{handler}");
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::block::Block;
-use crate::base::vector::vectorised;
+use crate::base::vector::{exp_inline, vectorised};
 use crate::network::Values;
 
 /// How many noise events have their growth factor worked out at a time.
@@ -97,6 +97,18 @@ impl Block<'_> {
             }
         }
         self.quiet = self.plain_gap.is_some();
+    }
+
+    /// [`Self::deliver`] for one synapse onto a current, where the membrane's growth is known. Returns whether any neuron is flagged.
+    #[inline(always)]
+    pub fn feed_current(&mut self, target: u16, weight: f64, channel: usize, now: f64, grown: f64) -> bool {
+        let (elapsed, most) = (now - self.base(), (self.epoch_end() - now) / self.modes[0].tau);
+        let current = &mut self.modes[1 + channel];
+        let gain = current.gain;
+        current.amplitudes[usize::from(target)] += weight * (gain * exp_inline(elapsed / current.tau));
+        self.modes[0].amplitudes[usize::from(target)] -= weight * (gain * grown);
+        spend(&mut self.slack, target, weight * most, &mut self.flagged);
+        !self.flagged.is_empty()
     }
 
     /// Adds noise events from before `until`, up to the first that needs a closer look, whose time it returns.

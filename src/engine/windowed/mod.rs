@@ -32,6 +32,7 @@ pub use eligible::obstacle;
 
 use super::body::Body;
 use super::limits::runaway;
+use super::plastic::Followed;
 use super::soma::Soma;
 use super::{Activity, ContinuousEngine, Engine, Restored, Saved, Sink, plastic};
 use crate::Result;
@@ -83,6 +84,8 @@ pub struct Windowed<'a> {
     activity: Vec<Activity>,
     /// The unit and the place of each projection's slots that have been sampled.
     places: RefCell<FxHashMap<[usize; 2], Option<[usize; 2]>>>,
+    /// The synapses of a projection onto the neurons that snapshots have asked for.
+    followed: RefCell<FxHashMap<(usize, Vec<u32>), Followed>>,
 }
 
 impl<'a> Windowed<'a> {
@@ -137,6 +140,7 @@ impl<'a> Windowed<'a> {
                 .collect(),
             activity: model.populations.iter().map(|spec| Activity::new(spec.size)).collect(),
             places: RefCell::default(),
+            followed: RefCell::default(),
             arrivals: vec![Vec::new(); model.populations.len()],
             relayed: Vec::new(),
             turns: model.populations.iter().map(|spec| spec.turn + 1).max().unwrap_or(1),
@@ -285,6 +289,10 @@ impl<'a> Windowed<'a> {
     fn variables(&self, projection: usize, followed: Option<&[u32]>) -> Option<Vec<Variable>> {
         let banks: Vec<_> = self.units.iter().filter_map(|unit| unit.inputs[projection].as_ref()?.bank()).collect();
         let layout = &self.network.projections[projection].layout;
+        let mut known = self.followed.borrow_mut();
+        let followed = followed.map(|neurons| {
+            &*known.entry((projection, neurons.to_vec())).or_insert_with(|| Followed::onto(neurons, &banks))
+        });
         (!banks.is_empty()).then(|| plastic::variables(&banks, layout, self.now, followed, true))
     }
 

@@ -11,6 +11,7 @@ use crate::base::cache;
 use crate::base::time::Timing;
 use crate::base::vector::vectorised;
 use crate::engine::plastic::{Bank, Index, Moments, Span, World};
+use crate::network::Values;
 use crate::rule::{Field, Handler, Lanes, Side, Var};
 
 /// A spike on its way, from its shortest delay to its longest.
@@ -79,6 +80,14 @@ impl Backlog {
         self.places.is_empty()
     }
 
+    #[inline(always)]
+    fn extend(&mut self, hits: &[Hit]) {
+        self.places.extend(hits.iter().map(|hit| hit.place));
+        self.sources.extend(hits.iter().map(|hit| hit.source));
+        self.targets.extend(hits.iter().map(|hit| hit.target));
+        self.times.extend(hits.iter().map(|hit| hit.time));
+    }
+
     pub fn work_off(&mut self, bank: &mut Bank, world: &dyn World) -> Result<()> {
         let span = Span::new(
             self.places.len(),
@@ -140,12 +149,12 @@ impl Scatter {
         self.peek().filter(|hit| self.hits.get(self.done + 1).is_none_or(|next| next.time != hit.time))
     }
 
-    /// Lists all arrivals from `start` up to `end`.
-    pub fn open(&mut self, inputs: &[Option<Inputs>], timing: Timing, start: f64, end: f64) {
+    /// Lists all arrivals from `start` up to `end`. With `is_large`, it asks for their synapses ahead.
+    pub fn open(&mut self, inputs: &[Option<Inputs>], timing: Timing, [start, end]: [f64; 2], is_large: bool) {
         self.done = 0;
         self.unsorted.clear();
         for index in 0..self.flights.len() {
-            self.flights.get(index + 2).into_iter().for_each(|flight| flight.fetch(inputs));
+            self.flights.get(index + 2).filter(|_| is_large).into_iter().for_each(|flight| flight.fetch(inputs));
             let flight = &mut self.flights[index];
             let Some(own @ Inputs { fan, .. }) = &inputs[flight.projection as usize] else { continue };
             let Flight { fired, projection, source, is_close, .. } = *flight;
@@ -165,7 +174,7 @@ impl Scatter {
                 time = delays.get(place).map_or(f64::INFINITY, |&delay| timing.add(fired, delay));
             }
             (flight.next, flight.place) = (time, place as u32);
-            if let Some((weights, stride)) = own.bank().map(Bank::weights) {
+            if let Some((weights, stride)) = own.bank().filter(|_| is_large).map(Bank::weights) {
                 cache::all_later(weights.get(first * stride..place * stride).unwrap_or_default());
             }
         }
@@ -243,59 +252,81 @@ fn jump(block: &mut Block, target: usize, weight: f64, grown: f64) -> bool {
     is_flagged
 }
 
+/// Delivers arrivals of the projection of `inputs`, as long as they follow each other. Returns how many, and why
+/// it has stopped, unless the next is another projection's.
+#[inline(always)]
+fn deliver_run(
+    hits: &[Hit],
+    block: &mut Block,
+    inputs: &Inputs,
+    backlog: &mut Backlog,
+    until: f64,
+) -> (usize, Option<Halt>) {
+    let (base, rate, projection) = (block.base(), 1.0 / block.modes[0].tau, hits[0].projection);
+    let ((weights, stride), sign, expiry) = match &inputs.weights {
+        Weights::Fixed(Values::Same(weight)) => ((std::slice::from_ref(weight), 0), 1.0, f64::INFINITY),
+        Weights::Fixed(Values::Each(weights)) => ((&weights[..], 1), 1.0, f64::INFINITY),
+        Weights::Kept(bank) => {
+            let needs_instant = bank.is_entangled || bank.reads_source || bank.has(Handler::Transmit);
+            (bank.weights(), bank.spec().sign(), if needs_instant { f64::NEG_INFINITY } else { bank.expiry() })
+        }
+    };
+    let (waiting, is_kept) = (backlog.places.len(), backlog.is_kept);
+    for (count, hit) in hits.iter().enumerate() {
+        if hit.time >= until {
+            return (count, Some(Halt::Done));
+        } else if hit.projection != projection {
+            return (count, None);
+        }
+        while let Some(noise) = block.noise.as_mut().filter(|noise| noise.next_time() < hit.time) {
+            let ((time, target), weight) = (noise.pop(), noise.weight);
+            if jump(block, target, weight, growth((time - base) * rate)) {
+                return (count, Some(Halt::Flagged(time)));
+            }
+        }
+        if hit.time >= expiry || hits.get(count + 1).is_some_and(|next| next.time == hit.time) {
+            return (count, Some(Halt::Crowded));
+        } else if is_kept && (waiting + count == Lanes::WIDTH || (hit.is_close && waiting + count > 0)) {
+            return (count, Some(Halt::Full));
+        }
+        if let Some(ahead) = hits.get(count + 16) {
+            cache::soon(weights, ahead.place as usize * stride);
+        }
+        let (target, grown) = (usize::from(hit.target), growth((hit.time - base) * rate));
+        let weight = sign * weights[hit.place as usize * stride];
+        if backlog.reads_potential {
+            block.look_at(hit.time);
+            backlog.potentials.push(block.potential_now(target));
+        }
+        let is_flagged = match inputs.channel {
+            _ if block.is_inert => false,
+            None => jump(block, target, weight, grown),
+            Some(channel) if is_kept => block.feed_current(hit.target, weight, channel, hit.time, grown),
+            channel => {
+                block.deliver(&[hit.target], Strengths::Same(weight), channel, hit.time);
+                !block.flagged.is_empty()
+            }
+        };
+        if is_flagged {
+            return (count + 1, Some(Halt::Flagged(hit.time)));
+        }
+    }
+    (hits.len(), Some(Halt::Done))
+}
+
 vectorised! {
     fn deliver(scatter: &mut Scatter, block: &mut Block, inputs: &[Option<Inputs>], backlogs: &mut [Backlog], until: f64) -> Halt {
-        let (base, rate) = (block.base(), 1.0 / block.modes[0].tau);
-        while let Some(&hit) = scatter.peek().filter(|hit| hit.time < until) {
-            while let Some(noise) = block.noise.as_mut().filter(|noise| noise.next_time() < hit.time) {
-                let ((time, target), weight) = (noise.pop(), noise.weight);
-                if jump(block, target, weight, growth((time - base) * rate)) {
-                    return Halt::Flagged(time);
-                }
-            }
-            let (Some(inputs), backlog) = (&inputs[hit.projection as usize], &mut backlogs[hit.projection as usize]) else {
+        while let hits @ [first, ..] = &scatter.hits[scatter.done..] {
+            let (Some(inputs), backlog) = (&inputs[first.projection as usize], &mut backlogs[first.projection as usize]) else {
                 return Halt::Crowded;
             };
-            if scatter.hits.get(scatter.done + 1).is_some_and(|next| next.time == hit.time) {
-                return Halt::Crowded;
-            }
-            let (target, grown) = (usize::from(hit.target), growth((hit.time - base) * rate));
-            let weight = match &inputs.weights {
-                Weights::Fixed(weights) => weights.get(hit.place as usize),
-                Weights::Kept(bank) => {
-                    if bank.is_entangled || bank.reads_source || bank.has(Handler::Transmit) || hit.time >= bank.expiry() {
-                        return Halt::Crowded;
-                    } else if backlog.places.len() == Lanes::WIDTH || (hit.is_close && !backlog.is_empty()) {
-                        return Halt::Full;
-                    }
-                    let (weights, stride) = bank.weights();
-                    if let Some(ahead) = scatter.hits.get(scatter.done + 16) {
-                        cache::soon(weights, ahead.place as usize * stride);
-                    }
-                    bank.spec().sign() * weights[hit.place as usize * stride]
-                }
-            };
+            let (count, halt) = deliver_run(hits, block, inputs, backlog, until);
             if backlog.is_kept {
-                backlog.places.push(hit.place);
-                backlog.sources.push(hit.source);
-                backlog.targets.push(hit.target);
-                backlog.times.push(hit.time);
-                if backlog.reads_potential {
-                    block.look_at(hit.time);
-                    backlog.potentials.push(block.potential_now(target));
-                }
+                backlog.extend(&hits[..count]);
             }
-            scatter.done += 1;
-            let is_flagged = match inputs.channel {
-                _ if block.is_inert => false,
-                None => jump(block, target, weight, grown),
-                channel => {
-                    block.deliver(&[hit.target], Strengths::Same(weight), channel, hit.time);
-                    !block.flagged.is_empty()
-                }
-            };
-            if is_flagged {
-                return Halt::Flagged(hit.time);
+            scatter.done += count;
+            if let Some(halt) = halt {
+                return halt;
             }
         }
         Halt::Done

@@ -133,7 +133,7 @@ impl<'a> Unit<'a> {
 
     /// Handles all of a window.
     pub fn run(&mut self, window: Window) {
-        self.scatter.open(&self.inputs, self.block.timing, window.start, window.end);
+        self.scatter.open(&self.inputs, self.block.timing, [window.start, window.end], self.is_large);
         let (mut now, mut arrivals) = (window.start, std::mem::take(&mut self.arrivals));
         arrivals.clear();
         arrivals.extend(window.arrivals.iter().map(|arrival| {
@@ -279,7 +279,9 @@ impl<'a> Unit<'a> {
         let Some(inputs) = self.inputs[arrival.projection as usize].as_ref().filter(|_| self.is_large) else { return };
         let places = arrival.first as usize..arrival.end.min(arrival.first + 256) as usize;
         cache::all_soon(&inputs.fan.targets[places.clone()]);
-        if let Some((weights, stride)) = inputs.bank().map(Bank::weights) {
+        if let Some(bank) = inputs.bank() {
+            let (weights, stride) = bank.weights();
+            bank.fetch_source(arrival.source as usize);
             cache::all_later(weights.get(places.start * stride..places.end * stride).unwrap_or_default());
         }
     }
