@@ -5,7 +5,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 /// Products are cut into tiles of this many columns, whatever the number of threads. It is a multiple of
-/// what the library takes at a time, on any processor. The last tile may be wider.
+/// the 24 that the library takes at a time with AVX2. The last tile may be wider.
 const TILE: usize = 192;
 const LAST_TILE: usize = 256;
 

@@ -117,7 +117,6 @@ vectorised! {
     fn fill(noise: &mut Noise) {
         let (first, size, mean_gap) = (noise.filled.wrapping_mul(2 * BUFFER as u64), u64::from(noise.size), noise.mean_gap);
         let (key, times, targets) = (noise.key, &mut *noise.times, &mut *noise.targets);
-        // Short loops, so that the processor can work on many turns of each at once.
         let (mut for_time, mut for_target) = (Alternate::new(key, first), Alternate::new(key, first.wrapping_add(1)));
         // Short loops, so that the processor can work on many turns of each at once.
         for time in times.iter_mut() {

@@ -1,5 +1,7 @@
 //! The compiled form of a rule that both fast engines run: a statement at a time, over many synapses.
 
+mod amplitudes;
+mod fetch;
 mod nudge;
 mod reader;
 mod script;

@@ -4,6 +4,8 @@
 //! of that moment. Reading it takes the growth of now: one `exp` for all the synapses of a spike.
 //! At the moment of a write, it reads back exactly.
 
+use super::amplitudes::Amplitudes;
+use super::fetch::{fetch, fetching};
 use super::nudge::{Nudge, nudge_all};
 use super::span::{Index, Span};
 use crate::base::cache;
@@ -57,33 +59,6 @@ struct Table {
     values: Vec<f64>,
 }
 
-/// A quick way to read a cell that neurons share and that decays to 0.
-#[derive(Clone, Debug, Default)]
-struct Amplitudes {
-    /// The value times the growth, record by record. Empty for any other cell.
-    values: Vec<f64>,
-    /// The growth at the last write. Until that moment has passed, what was written then is read from its record.
-    written: f64,
-    /// Those records, if they were few and written one by one. Otherwise it is empty.
-    fresh: Vec<u32>,
-}
-
-impl Amplitudes {
-    #[inline(always)]
-    fn store(&mut self, index: Index, lanes: &[f64], growth: f64) {
-        const FEW: usize = 32;
-        let is_first = std::mem::replace(&mut self.written, growth) < growth;
-        let is_listed = is_first || (1..FEW).contains(&self.fresh.len());
-        if is_first || !is_listed || !matches!(index, Index::One(_)) {
-            self.fresh.clear();
-        }
-        if let (Index::One(at), true) = (index, is_listed) {
-            self.fresh.push(at as u32);
-        }
-        index.each(lanes.iter(), |value, at| self.values[at] = value * growth);
-    }
-}
-
 #[derive(Clone, Debug)]
 pub struct Store {
     pub cells: Vec<Cell>,
@@ -106,40 +81,6 @@ pub struct Store {
 #[inline(always)]
 fn decayed(value: f64, then: f64, [growth, inverse]: [f64; 2]) -> f64 {
     if then == growth { value } else { value * then * inverse }
-}
-
-/// Visits the lanes of records that lie far apart from `first` on, each of which is asked for some lanes ahead.
-#[inline(always)]
-fn fetching(
-    lanes: &mut [f64],
-    places: &[u32],
-    first: *const f64,
-    stride: usize,
-    mut visit: impl FnMut(&mut f64, usize),
-) {
-    const AHEAD: usize = 80;
-    let ask = |place: u32| cache::later_at(first.wrapping_add(place as usize * stride));
-    places.iter().take(AHEAD).for_each(|&place| ask(place));
-    let early = places.len().saturating_sub(AHEAD);
-    for ((lane, &place), &ahead) in lanes.iter_mut().zip(places).zip(&places[places.len() - early..]) {
-        ask(ahead);
-        visit(lane, place as usize);
-    }
-    for (lane, &place) in lanes[early..].iter_mut().zip(&places[early..]) {
-        visit(lane, place as usize);
-    }
-}
-
-/// Loads what `read` makes of such records.
-#[inline(always)]
-fn fetch(
-    lanes: &mut [f64],
-    places: &[u32],
-    (values, stride): (&[f64], usize),
-    read: impl Fn(usize) -> f64,
-) -> Option<f64> {
-    fetching(lanes, places, values.as_ptr(), stride, |lane, at| *lane = read(at));
-    None
 }
 
 vectorised! {

@@ -182,7 +182,7 @@ impl Field {
     /// By how much the first of the highest candidates is above threshold, if any is, and its place.
     #[inline(always)]
     fn highest<S: Simd>(&self, simd: S, team: &Team) -> Option<(Excess, usize)> {
-        // Nearly always there is one, which is both the first and the last.
+        // Nearly always there is one, and then the sum of their places is the last.
         let (none, count) = (f64x8::splat(simd, 0.0), self.amplitudes.len());
         let mut places = load(simd, &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0]);
         let (mut last, mut total) = (none, none);
