@@ -62,7 +62,7 @@ impl Membrane<'_> {
     /// With currents, the potential stays below a parabola that starts with its value and slope and
     /// curves as much as it ever can. Stepping to that parabola's root cannot pass a crossing,
     /// however brief, and converges as fast as Newton's method.
-    #[inline]
+    #[inline(always)]
     pub fn crossing(&self, threshold: f64, tick: f64) -> Crossing {
         let gap = threshold - self.u;
         if gap <= 0.0 {

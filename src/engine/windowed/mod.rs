@@ -9,6 +9,7 @@ mod block;
 mod checkpoint;
 mod deliver;
 mod eligible;
+mod epoch;
 mod fire;
 mod opening;
 mod outside;

@@ -6,80 +6,15 @@
 use std::cmp::Reverse;
 
 use super::block::{Block, Fired, Plan};
+use super::epoch::{NEGLIGIBLE, line_end};
 use crate::Result;
-use crate::base::vector::vectorised;
 use crate::engine::body::Outlook;
 use crate::engine::membrane::{Crossing, Membrane, margin};
 
-/// An amplitude below this is set to 0, before it becomes so small that arithmetic slows down.
-const NEGLIGIBLE: f64 = 1e-200;
 /// The share of the amplitudes by which their rounded sum can be off.
 const ROUNDING: f64 = 8.0 * f64::EPSILON;
 
-/// A line that an exponential stays below ends here: its chord if it is convex, else its tangent.
-#[inline(always)]
-fn line_end(amplitude: f64, chord: f64, tangent: f64) -> f64 {
-    amplitude * if amplitude > 0.0 { chord } else { tangent }
-}
-
-vectorised! {
-    /// Gives each neuron its slack, and tells whether any can fire without more input.
-    fn survey(block: &mut Block) -> bool {
-        let (size, span) = (block.gaps.len(), block.epoch_end() - block.base());
-        block.scratch.resize(2 * size, 0.0);
-        let (starts, excitations) = block.scratch.split_at_mut(size);
-        let (ends, excitations, gaps) = (&mut block.slack[..size], &mut excitations[..size], &block.gaps[..size]);
-        for (place, mode) in block.modes.iter().enumerate() {
-            let (chord, tangent, to_current) = (mode.at_end, 1.0 - span / mode.tau, 1.0 / mode.gain);
-            for (i, &amplitude) in mode.amplitudes[..size].iter().enumerate() {
-                if place == 0 {
-                    (starts[i], ends[i], excitations[i]) = (amplitude, line_end(amplitude, chord, tangent), 0.0);
-                    continue;
-                }
-                starts[i] += amplitude;
-                ends[i] += line_end(amplitude, chord, tangent);
-                excitations[i] += if amplitude * to_current > 0.0 { amplitude * to_current } else { 0.0 };
-            }
-        }
-        let mut restless = false;
-        for i in 0..size {
-            restless |= excitations[i] > gaps[i];
-            ends[i] = gaps[i] - block.near - if starts[i] > ends[i] { starts[i] } else { ends[i] };
-        }
-        for (first, slack) in (0..).step_by(16).zip(ends.chunks(16)) {
-            if slack.iter().fold(false, |any, &slack| any | (slack <= 0.0)) {
-                block.flagged.extend((first..).zip(slack).filter(|(_, slack)| **slack <= 0.0).map(|(neuron, _): (usize, _)| neuron as u16));
-            }
-        }
-        restless
-    }
-
-    fn decay(amplitudes: &mut [f64], factor: f64) {
-        for amplitude in amplitudes {
-            *amplitude = if amplitude.abs() < NEGLIGIBLE { 0.0 } else { *amplitude * factor };
-        }
-    }
-}
-
 impl Block<'_> {
-    pub fn set_epoch(&mut self, epoch: f64) {
-        (self.epoch, self.instant) = (epoch, f64::NAN);
-        let span = self.epoch_end() - self.base();
-        self.modes.iter_mut().for_each(|mode| mode.at_end = (-span / mode.tau).exp());
-    }
-
-    /// Moves on to the epoch that holds `now`.
-    pub fn open_epoch(&mut self, now: f64) {
-        let (from, guess) = (self.base(), (now / self.span).floor());
-        self.set_epoch(guess + f64::from((guess + 1.0) * self.span <= now) - f64::from(guess * self.span > now));
-        let elapsed = self.base() - from;
-        // Never quite 0, which would turn the −∞ of a refractory neuron into NaN.
-        self.modes.iter_mut().for_each(|mode| decay(&mut mode.amplitudes, (-elapsed / mode.tau).exp().max(NEGLIGIBLE)));
-        if self.plain_gap.is_none() {
-            self.quiet = !survey(self);
-        }
-    }
-
     #[inline]
     pub fn look_at(&mut self, now: f64) {
         if self.instant != now {
