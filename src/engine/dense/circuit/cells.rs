@@ -1,6 +1,6 @@
 //! What happens to the membranes of one population within a trial.
 
-use super::state::{Cells, Excess, GROUP, Kind, REFRACTORY, Rest, UNKNOWN};
+use super::state::{Cells, Excess, GROUP, Kind, REFRACTORY, Rest, UNKNOWN, is_safe};
 use super::{Spike, passes};
 use crate::base::lanes::LANES;
 use crate::base::time::sooner;
@@ -203,8 +203,7 @@ impl Cells {
     pub fn rest(&mut self, kind: &Kind, neuron: usize, now: f64, release: f64) -> bool {
         let height = Self::reset(kind, neuron) - self.levels[neuron];
         // One that is reset to its threshold, or all but, fires as it is released.
-        let is_safe = height < self.hurdles[neuron] - 1e-6 * self.hurdles[neuron].abs();
-        let Some(pause) = self.pause.filter(|_| is_safe) else { return false };
+        let Some(pause) = self.pause.filter(|_| is_safe(height, self.hurdles[neuron])) else { return false };
         let after = height * self.growth(kind, neuron, now) * pause;
         let during = if self.inverses[neuron] < 0.0 { after } else { REFRACTORY };
         self.amplitudes[neuron] = during;

@@ -1,11 +1,10 @@
 //! The loops over the neurons of one population.
 
 use super::Spike;
-use super::state::{Cells, GROUP, Kind, REFRACTORY, UNKNOWN};
+use super::state::{Cells, GROUP, Kind, REFRACTORY, UNKNOWN, hurdle};
 use crate::base::lanes::*;
 use crate::base::time::sooner;
 use crate::base::vector::{exp_inline, negative_log, vectorised};
-use crate::engine::membrane::margin;
 use crate::network::Values;
 
 type Group = [f64; GROUP];
@@ -198,10 +197,9 @@ vectorised! {
         cells.amplitudes.iter_mut().zip(&cells.levels).for_each(|(c, level)| *c = -level);
         add(&mut cells.amplitudes[..size], lif.u.as_ref().unwrap_or(&lif.rest));
         let mut can_drift = false;
-        for (((hurdle, inverse), threshold), level) in cells.hurdles.iter_mut().zip(&mut cells.inverses).zip(kind.thresholds).zip(&cells.levels) {
-            let gap = threshold - level;
-            (*hurdle, *inverse) = (gap - margin(*threshold, gap), if gap < 0.0 { 1.0 / gap } else { f64::NAN });
-            can_drift |= gap < 0.0;
+        for (((bar, inverse), &threshold), &level) in cells.hurdles.iter_mut().zip(&mut cells.inverses).zip(kind.thresholds).zip(&cells.levels) {
+            (*bar, *inverse) = hurdle(threshold, level);
+            can_drift |= threshold < level;
         }
         cells.can_drift = can_drift;
     }

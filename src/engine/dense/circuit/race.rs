@@ -3,14 +3,13 @@
 //! It needs no agenda, and follows only the neurons that may fire. Amplitudes, hurdles and keys are
 //! those of [`super::state`], but times are counted from the trial's start.
 
-use super::state::{Excess, Kind};
+use super::state::{Excess, Kind, hurdle, is_safe};
 use super::trial::Setting;
 use super::{Outcome, Spike};
 use crate::base::lanes::*;
 use crate::base::time::{later, sooner};
 use crate::base::vector::exp_inline;
 use crate::engine::dense::candidates;
-use crate::engine::membrane::margin;
 
 /// A projection between two teams.
 struct Route<'a> {
@@ -135,11 +134,9 @@ impl Field {
         (self.is_complete, self.can_drift) = (count == drive.len(), false);
         for (place, neuron) in self.neurons[..count].iter().map(|&neuron| usize::from(neuron)).enumerate() {
             let level = f64::from(drive[neuron]) + lif.drive.get(neuron) + lif.rest.get(neuron);
-            let gap = thresholds[neuron] - level;
             (self.levels[place], self.amplitudes[place]) = (level, lif.start(neuron) - level);
-            self.hurdles[place] = gap - margin(thresholds[neuron], gap);
-            self.inverses[place] = if gap < 0.0 { 1.0 / gap } else { f64::NAN };
-            self.can_drift |= gap < 0.0;
+            (self.hurdles[place], self.inverses[place]) = hurdle(thresholds[neuron], level);
+            self.can_drift |= thresholds[neuron] < level;
         }
         self.counts.clear();
         self.counts.resize(padded, 0);
@@ -183,7 +180,7 @@ impl Field {
     #[inline(always)]
     fn highest<S: Simd>(&self, simd: S, team: &Team) -> Option<(Excess, usize)> {
         // Nearly always there is one, and then the sum of their places is the last.
-        let (none, count) = (f64x8::splat(simd, 0.0), self.amplitudes.len());
+        let none = f64x8::splat(simd, 0.0);
         let mut places = load(simd, &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0]);
         let (mut last, mut total) = (none, none);
         for (c, hurdles) in self.amplitudes.as_chunks().0.iter().zip(self.hurdles.as_chunks().0) {
@@ -191,7 +188,7 @@ impl Field {
             (last, total, places) = (last.max(found), total + found, places + LANES as f64);
         }
         let (last, total) = (last.reduce_max(), total.reduce_sum());
-        let last_place = (last as u32 as usize).checked_sub(1)?.min(count - 1);
+        let last_place = (last as u32 as usize).checked_sub(1)?;
         let mut highest = None;
         for place in if total == last { last_place } else { 0 }..last_place + 1 {
             if self.amplitudes[place] >= self.hurdles[place] * self.s {
@@ -212,7 +209,7 @@ impl Field {
         (self.amplitudes[place], self.gains[place], self.is_stale) = (height * release, 0.0, true);
         self.counts[place] += 1;
         self.held.push((place, hurdle, release));
-        (height < hurdle - 1e-6 * hurdle.abs()).then_some(neuron)
+        is_safe(height, hurdle).then_some(neuron)
     }
 
     #[inline(always)]

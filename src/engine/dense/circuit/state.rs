@@ -37,6 +37,19 @@ pub struct Traits {
     pub most_spikes: usize,
 }
 
+/// A neuron's hurdle and inverse, as [`Cells`] has them.
+#[inline(always)]
+pub fn hurdle(threshold: f64, level: f64) -> (f64, f64) {
+    let gap = threshold - level;
+    (gap - margin(threshold, gap), if gap < 0.0 { 1.0 / gap } else { f64::NAN })
+}
+
+/// Whether a neuron that is reset to this `height` certainly does not fire as it is released.
+#[inline(always)]
+pub fn is_safe(height: f64, hurdle: f64) -> bool {
+    height < hurdle - 1e-6 * hurdle.abs()
+}
+
 /// How far above its threshold a neuron is, and by how much rounding can have moved that.
 #[derive(Clone, Copy)]
 pub struct Excess {
