@@ -230,8 +230,12 @@ impl Stimulus {
     /// Fills the rows of `shown` with the samples from `position` on.
     pub fn show(&self, position: u64, shown: &mut Matrix) {
         let picks: Vec<usize> = (0..shown.rows as u64).map(|row| self.pick(position + row)).collect();
-        picks.iter().for_each(|&pick| crate::base::cache::all_later(self.samples.row(pick)));
-        for (row, pick) in picks.into_iter().enumerate() {
+        // They lie far apart, and a processor can wait for only a few at once.
+        const AHEAD: usize = 3;
+        let ask = |&pick: &usize| crate::base::cache::all_later(self.samples.row(pick));
+        picks.iter().take(AHEAD).for_each(ask);
+        for (row, &pick) in picks.iter().enumerate() {
+            picks.get(row + AHEAD).into_iter().for_each(ask);
             shown.row_mut(row).copy_from_slice(self.samples.row(pick));
         }
     }

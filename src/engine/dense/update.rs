@@ -178,50 +178,58 @@ impl<'a> Mixed<'a> {
     }
 }
 
-/// Adds `step` and the remainder to each weight of a row, within the bounds that there are. Returns
-/// the bits of the largest weight before that: a NaN is larger than any number, and must not be hidden.
+/// Adds a weight's step and its remainder to it, within the bounds that there are. Returns the bits
+/// of its size before that: a NaN is larger than any number, and must not be hidden.
 #[inline(always)]
 fn carry<const LOW: bool, const HIGH: bool>(
-    (weights, remainder, change): (&mut [f32], &mut [f32], &mut [f32]),
+    (weight, beyond, change): (&mut f32, &mut f32, f32),
     [offset, decay, share]: [f32; 3],
     (low, high): (f32, f32),
 ) -> u32 {
-    let mut largest = 0;
-    for ((weight, beyond), change) in weights.iter_mut().zip(remainder).zip(change) {
-        // All is loaded before anything is stored: a load waits for a store at the same place in another page.
-        let (before, carried) = (*weight, *beyond);
-        let step = decay.mul_add(before, std::mem::take(change) + offset).mul_add(share, carried);
-        let mut next = before + step;
-        largest = largest.max(next.abs().to_bits());
-        next = if !LOW || next > low { next } else { low };
-        next = if !HIGH || next < high { next } else { high };
-        let mut lost = step - (next - before);
-        lost = if !LOW || lost > low - next { lost } else { low - next };
-        (*weight, *beyond) = (next, if !HIGH || lost < high - next { lost } else { high - next });
-    }
-    largest
+    let (before, step) = (*weight, decay.mul_add(*weight, change + offset).mul_add(share, *beyond));
+    let mut next = before + step;
+    let size = next.abs().to_bits();
+    next = if !LOW || next > low { next } else { low };
+    next = if !HIGH || next < high { next } else { high };
+    let mut lost = step - (next - before);
+    lost = if !LOW || lost > low - next { lost } else { low - next };
+    (*weight, *beyond) = (next, if !HIGH || lost < high - next { lost } else { high - next });
+    size
 }
 
-/// [`carry`], a piece at a time. A large matrix comes from memory, so each piece first asks for a later one.
+/// [`carry`] for a row, a cache line at a time. Returns the largest size.
 #[inline(always)]
 fn carry_row<const LOW: bool, const HIGH: bool>(
     (weights, remainder, change): (&mut [f32], &mut [f32], &mut [f32]),
     terms: [f32; 3],
     bounds: (f32, f32),
 ) -> u32 {
-    const PIECE: usize = 128;
-    const AHEAD: usize = 1024;
-    let (mut largest, piece) = (0, if weights.len() < 4 * PIECE { 4 * PIECE } else { PIECE });
-    for ((weights, remainder), change) in
-        weights.chunks_mut(piece).zip(remainder.chunks_mut(piece)).zip(change.chunks_mut(piece))
+    const LINE: usize = 16;
+    const AHEAD: usize = 256;
+    let (mut largest, whole) = ([0; LINE], weights.len() / LINE * LINE);
+    for ((weights, remainder), change) in weights[..whole]
+        .as_chunks_mut::<LINE>()
+        .0
+        .iter_mut()
+        .zip(remainder.as_chunks_mut::<LINE>().0)
+        .zip(change.as_chunks_mut::<LINE>().0)
     {
-        for line in 0..if piece == PIECE { PIECE / 16 } else { 0 } {
-            cache::later(weights, AHEAD + 16 * line);
-            cache::later(remainder, AHEAD + 16 * line);
+        cache::soon(weights, AHEAD);
+        cache::soon(remainder, AHEAD);
+        // All is loaded before anything is stored: a load waits for a store at the same place in another page.
+        let (mut next, mut beyond, sums) = (*weights, *remainder, std::mem::take(change));
+        for lane in 0..LINE {
+            largest[lane] =
+                largest[lane].max(carry::<LOW, HIGH>((&mut next[lane], &mut beyond[lane], sums[lane]), terms, bounds));
         }
-        largest = largest.max(carry::<LOW, HIGH>((weights, remainder, change), terms, bounds));
+        (*weights, *remainder) = (next, beyond);
     }
-    largest
+    let mut most = largest.into_iter().fold(0, u32::max);
+    for ((weight, beyond), change) in weights[whole..].iter_mut().zip(&mut remainder[whole..]).zip(&mut change[whole..])
+    {
+        most = most.max(carry::<LOW, HIGH>((weight, beyond, std::mem::take(change)), terms, bounds));
+    }
+    most
 }
 
 impl Update<'_> {
