@@ -4,6 +4,8 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
+use super::cache;
+
 /// Products are cut into tiles of this many columns, whatever the number of threads. It is a multiple of
 /// the 24 that the library takes at a time with AVX2. The last tile may be wider.
 const TILE: usize = 192;
@@ -59,19 +61,26 @@ impl Matrix {
     }
 
     pub fn transposed(&self) -> Self {
-        Self { rows: self.columns, columns: self.rows, values: self.by_column(|entry| self.values[entry]) }
+        Self { rows: self.columns, columns: self.rows, values: self.by_column(&[], |entry| self.values[entry]) }
     }
 
-    /// What `value` makes of each place in `values`, column after column.
-    pub fn by_column<T: Clone + Default + Send>(&self, value: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    /// What `value` makes of each place in `values`, column after column. It may read that place in `beside` too.
+    pub fn by_column<T: Copy + Default + Send>(&self, beside: &[f32], value: impl Fn(usize) -> T + Sync) -> Vec<T> {
         let (rows, columns, mut all) = (self.rows, self.columns, vec![T::default(); self.values.len()]);
-        // In square tiles, so that each cache line is fetched once.
+        // Through a square tile, so that each cache line is fetched once. The next tile's are asked for meanwhile.
         const EDGE: usize = 16;
         all.par_chunks_mut((EDGE * rows).max(1)).with_min_len(16).enumerate().for_each(|(band, out)| {
+            let (mut tile, width) = ([[T::default(); EDGE]; EDGE], out.len() / rows);
             for top in (0..rows).step_by(EDGE) {
-                for (column, out) in (band * EDGE..).zip(out.chunks_mut(rows)) {
-                    let tile = &mut out[top..rows.min(top + EDGE)];
-                    (top..).zip(tile).for_each(|(row, out)| *out = value(row * columns + column));
+                for (first, line) in (top..rows).map(|row| row * columns + band * EDGE).zip(&mut tile) {
+                    cache::later(&self.values, first + EDGE * columns + width - 1);
+                    cache::later(beside, first + EDGE * columns + width - 1);
+                    (first..).zip(&mut line[..width]).for_each(|(entry, kept)| *kept = value(entry));
+                }
+                for (column, out) in (0..EDGE).zip(out.chunks_mut(rows)) {
+                    cache::later(out, top + 2 * EDGE);
+                    cache::later(out, top + 2 * EDGE + EDGE / 2);
+                    out[top..].iter_mut().zip(&tile).for_each(|(out, line)| *out = line[column]);
                 }
             }
         });

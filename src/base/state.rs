@@ -51,6 +51,15 @@ impl Variable {
         }
     }
 
+    /// What is left of it if only the synapses in these slots are followed.
+    pub fn followed(self, slots: &[u32]) -> Self {
+        if self.per != Per::Synapse {
+            return self;
+        }
+        let (name, values) = (self.name.clone(), self.into_values());
+        Self { per: Per::Followed, ..Self::list(&name, slots.iter().map(|&slot| values[slot as usize]).collect()) }
+    }
+
     pub fn into_values(self) -> Vec<f64> {
         match self.numbers {
             Numbers::Single(values) => values.into_iter().map(f64::from).collect(),

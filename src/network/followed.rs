@@ -2,7 +2,7 @@
 
 use rand::seq::index;
 
-use super::{Layout, Network};
+use super::{Layout, Network, Pairs};
 use crate::base::random;
 use crate::model::{Edition, Model};
 use crate::rule::Locality;
@@ -60,11 +60,24 @@ impl Network {
 }
 
 impl Layout {
-    /// The slots of the synapses onto these neurons, in order.
-    pub fn slots_onto(&self, neurons: &[u32]) -> Vec<u32> {
-        let (mut is_chosen, mut slots) = (vec![false; self.targets], Vec::new());
+    /// [`Self::for_each`] for the synapses onto these neurons, which are in order.
+    pub fn for_each_onto(&self, neurons: &[u32], mut visit: impl FnMut(usize, usize, usize)) {
+        if let Pairs::All { skips_self } = self.pairs {
+            return neurons.iter().for_each(|&post| self.each_in_row(post as usize, skips_self, &mut visit));
+        }
+        let mut is_chosen = vec![false; self.targets];
         neurons.iter().for_each(|&neuron| is_chosen[neuron as usize] = true);
-        self.for_each(|slot, _, post| slots.extend(is_chosen[post].then_some(slot as u32)));
+        self.for_each(|slot, pre, post| {
+            if is_chosen[post] {
+                visit(slot, pre, post)
+            }
+        });
+    }
+
+    /// Their slots.
+    pub fn slots_onto(&self, neurons: &[u32]) -> Vec<u32> {
+        let mut slots = Vec::new();
+        self.for_each_onto(neurons, |slot, _, _| slots.push(slot as u32));
         slots
     }
 }

@@ -60,14 +60,18 @@ impl Layout {
         places
     }
 
+    /// [`Self::for_each`] for one row of a matrix.
+    #[inline]
+    pub(super) fn each_in_row(&self, post: usize, skips_self: bool, visit: &mut impl FnMut(usize, usize, usize)) {
+        let sources = (0..self.sources).filter(|&pre| !(skips_self && pre == post));
+        sources.for_each(|pre| visit(post * self.sources + pre, pre, post));
+    }
+
     /// Calls `visit` with the slot, source and target of each synapse, in the order of the slots.
     pub fn for_each(&self, mut visit: impl FnMut(usize, usize, usize)) {
         match &self.pairs {
             Pairs::All { skips_self } => {
-                for post in 0..self.targets {
-                    let sources = (0..self.sources).filter(|&pre| !(*skips_self && pre == post));
-                    sources.for_each(|pre| visit(post * self.sources + pre, pre, post));
-                }
+                (0..self.targets).for_each(|post| self.each_in_row(post, *skips_self, &mut visit))
             }
             Pairs::BySource { starts, post } => {
                 for (pre, slots) in starts.windows(2).enumerate() {

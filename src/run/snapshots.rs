@@ -1,6 +1,6 @@
 //! Takes the state of an engine, in full or as far as it is kept.
 
-use crate::base::state::{Per, Variable};
+use crate::base::state::Variable;
 use crate::engine::Engine;
 use crate::model::{EngineKind, Model};
 use crate::network::Network;
@@ -37,17 +37,7 @@ impl<'a> Camera<'a> {
             };
             engine.synapses_onto(projection, neurons).unwrap_or_else(|| {
                 let slots = self.network.projections[projection].layout.slots_onto(neurons);
-                let sample = |variable: Variable| {
-                    if variable.per != Per::Synapse {
-                        return variable;
-                    }
-                    let (name, values) = (variable.name.clone(), variable.into_values());
-                    Variable {
-                        per: Per::Followed,
-                        ..Variable::list(&name, slots.iter().map(|&slot| values[slot as usize]).collect())
-                    }
-                };
-                engine.synapses(projection).into_iter().map(sample).collect()
+                engine.synapses(projection).into_iter().map(|variable| variable.followed(&slots)).collect()
             })
         })
     }

@@ -12,7 +12,7 @@ use super::sums::{Grid, Moment, Sum};
 use super::update::{Mixed, Outer, Scratch, Update, apply};
 use crate::Result;
 use crate::base::matrix::Matrix;
-use crate::base::state::Variable;
+use crate::base::state::{Per, Variable};
 use crate::base::vector::{narrow, vectorised};
 use crate::engine::compiled::{Clock, Step, compile};
 use crate::engine::limits::{diverged, is_sane};
@@ -126,8 +126,18 @@ impl<'a> Weights<'a> {
             return Variable::matrix("w", if is_by_post { matrix.clone() } else { matrix.transposed() });
         }
         let value = |entry: usize| whole(matrix.values[entry], self.remainder[entry]);
-        let values = if is_by_post { (0..matrix.values.len()).map(value).collect() } else { matrix.by_column(value) };
+        let values = match is_by_post {
+            true => (0..matrix.values.len()).map(value).collect(),
+            false => matrix.by_column(&self.remainder, value),
+        };
         Variable { shape: vec![self.layout.targets, self.layout.sources], ..Variable::list("w", values) }
+    }
+
+    /// Those of the synapses onto these neurons.
+    pub fn onto(&self, neurons: &[u32]) -> Variable {
+        let mut values = Vec::new();
+        self.layout.for_each_onto(neurons, |_, pre, post| values.push(self.get(self.entry(pre, post))));
+        Variable { per: Per::Followed, ..Variable::list("w", values) }
     }
 
     /// Saves the few remainders that the recorded weights, as `f64`, do not hold to the last bit.

@@ -133,6 +133,17 @@ impl<'a> Dense<'a> {
         Ok(())
     }
 
+    /// Those of a projection: at all its synapses, or at those onto the neurons that are `followed`.
+    fn variables(&self, projection: usize, followed: Option<&[u32]>) -> Vec<Variable> {
+        let (weights, layout) = (&self.weights[projection], &self.network.projections[projection].layout);
+        let mut variables = vec![followed.map_or_else(|| weights.variable(), |neurons| weights.onto(neurons))];
+        if let Some(Stepper { bank, .. }) = &self.steppers[projection] {
+            let followed = followed.map(|neurons| plastic::Followed::onto(neurons, &[bank]));
+            variables.extend(plastic::variables(&[bank], layout, self.now, followed.as_ref(), false));
+        }
+        variables
+    }
+
     fn end_batch(&mut self, end: Clock) -> Result<()> {
         for Sheet { soma, thresholds, .. } in &mut self.sheets {
             let Some((soma, _)) = soma else { continue };
@@ -183,17 +194,11 @@ impl Engine for Dense<'_> {
     }
 
     fn synapses(&self, projection: usize) -> Vec<Variable> {
-        let mut variables = vec![self.weights[projection].variable()];
-        if let Some(Stepper { bank, .. }) = &self.steppers[projection] {
-            variables.extend(plastic::variables(
-                &[bank],
-                &self.network.projections[projection].layout,
-                self.now,
-                None,
-                false,
-            ));
-        }
-        variables
+        self.variables(projection, None)
+    }
+
+    fn synapses_onto(&self, projection: usize, neurons: &[u32]) -> Option<Vec<Variable>> {
+        Some(self.variables(projection, Some(neurons)))
     }
 
     fn neurons(&self, population: usize) -> Vec<Variable> {

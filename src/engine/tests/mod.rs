@@ -45,6 +45,14 @@ fn simulate(model: &Model, network: &Network, inputs: &Matrix) -> Result<Outcome
             engine
         }
     };
+    for (index, (spec, wired)) in model.projections.iter().zip(&network.projections).enumerate() {
+        let neurons: Vec<u32> = (0..wired.layout.targets as u32).step_by(3).collect();
+        if let Some(sample) = engine.synapses_onto(index, &neurons).filter(|_| spec.learns()) {
+            let slots = wired.layout.slots_onto(&neurons);
+            let picked: Vec<_> = engine.synapses(index).into_iter().map(|all| all.followed(&slots)).collect();
+            assert_eq!(sample, picked, "a sample of `{}` is a part of the whole", spec.name);
+        }
+    }
     let weights = (0..model.projections.len()).map(|index| first(engine.synapses(index))).collect();
     Ok(Outcome { spikes, weights, thresholds: first(engine.neurons(0)) })
 }
