@@ -12,6 +12,10 @@ use crate::model::Model;
 
 pub const BLOCK: usize = 1024;
 const BUFFER: usize = 512;
+/// The buffers in the ring: the one that is being read, and those that can be drawn ahead.
+const RING: usize = 4;
+/// How many events are drawn ahead at a time. That takes about as long as memory takes to answer.
+const PIECE: usize = 32;
 
 /// The blocks that a population is cut into. They depend on its size alone, not on the threads.
 pub fn blocks(size: usize) -> impl Iterator<Item = Range<usize>> {
@@ -31,16 +35,19 @@ pub struct Noise {
     key: u64,
     mean_gap: f64,
     size: u32,
-    /// How many buffers came before this one, and the time of their last event.
+    /// How many buffers came before the one that is being read, and how many events are drawn from its start on.
     filled: u64,
-    origin: f64,
-    /// The time of this one's last event, before that is put on the grid, if there is one.
-    last: f64,
+    drawn: usize,
+    /// For each buffer, the time of the last event before it.
+    origins: [f64; RING],
+    /// The last event that is drawn: the origin of its buffer and its time from there, before it is put on any grid.
+    last: [f64; 2],
     grid: Option<Timing>,
+    /// The next event's place in the ring.
     cursor: usize,
-    times: Box<[f64; BUFFER]>,
+    times: Box<[f64; RING * BUFFER]>,
     /// Counted from the block's first neuron.
-    targets: Box<[u32; BUFFER]>,
+    targets: Box<[u32; RING * BUFFER]>,
 }
 
 impl Noise {
@@ -54,14 +61,15 @@ impl Noise {
             mean_gap: 1000.0 / (rate * block.len() as f64),
             size: block.len() as u32,
             filled: 0,
-            origin: 0.0,
-            last: 0.0,
+            drawn: 0,
+            origins: [0.0; RING],
+            last: [0.0; 2],
             grid: model.grid.map(Timing::Grid),
             cursor: 0,
-            times: Box::new([0.0; BUFFER]),
-            targets: Box::new([0; BUFFER]),
+            times: Box::new([0.0; RING * BUFFER]),
+            targets: Box::new([0; RING * BUFFER]),
         };
-        fill(&mut noise);
+        draw(&mut noise, BUFFER);
         Some(noise)
     }
 
@@ -73,17 +81,32 @@ impl Noise {
     /// The times and targets of some of the next events: at least one.
     #[inline]
     pub fn ahead(&self) -> (&[f64], &[u32]) {
-        (&self.times[self.cursor..], &self.targets[self.cursor..])
+        let rest = self.cursor..(self.cursor + 1).next_multiple_of(BUFFER);
+        (&self.times[rest.clone()], &self.targets[rest])
     }
 
     /// Passes `count` of the events [`Self::ahead`].
     #[inline]
     pub fn skip(&mut self, count: usize) {
         self.cursor += count;
-        if self.cursor == BUFFER {
-            (self.filled, self.origin, self.cursor) = (self.filled + 1, self.last, 0);
-            fill(self);
+        if count > 0 && self.cursor.is_multiple_of(BUFFER) {
+            (self.filled, self.drawn, self.cursor) =
+                (self.filled.wrapping_add(1), self.drawn - BUFFER, self.cursor % (RING * BUFFER));
+            if self.drawn < BUFFER {
+                draw(self, BUFFER - self.drawn);
+            }
         }
+    }
+
+    /// Draws a few events before they are needed, as work for a processor that would otherwise wait.
+    /// Returns whether there was room for them.
+    #[inline]
+    pub fn draw_ahead(&mut self) -> bool {
+        let has_room = self.drawn < RING * BUFFER;
+        if has_room {
+            draw(self, PIECE);
+        }
+        has_room
     }
 
     pub fn pop(&mut self) -> (f64, usize) {
@@ -104,19 +127,27 @@ impl Noise {
 
     /// Where it stands, for [`Self::seek`].
     pub fn position(&self) -> [f64; 3] {
-        [self.filled as f64, self.origin, self.cursor as f64]
+        [self.filled as f64, self.origins[self.cursor / BUFFER], (self.cursor % BUFFER) as f64]
     }
 
     pub fn seek(&mut self, [filled, origin, cursor]: [f64; 3]) {
-        (self.filled, self.origin, self.cursor) = (filled as u64, origin, (cursor as usize).min(BUFFER - 1));
-        fill(self);
+        (self.filled, self.drawn, self.last) = (filled as u64, 0, [origin, 0.0]);
+        self.cursor = self.filled as usize % RING * BUFFER + (cursor as usize).min(BUFFER - 1);
+        draw(self, BUFFER);
     }
 }
 
 vectorised! {
-    fn fill(noise: &mut Noise) {
-        let (first, size, mean_gap) = (noise.filled.wrapping_mul(2 * BUFFER as u64), u64::from(noise.size), noise.mean_gap);
-        let (key, times, targets) = (noise.key, &mut *noise.times, &mut *noise.targets);
+    /// Draws the next `count` events, which must be of one buffer.
+    fn draw(noise: &mut Noise, count: usize) {
+        let number = noise.filled.wrapping_mul(BUFFER as u64).wrapping_add(noise.drawn as u64);
+        let (place, first) = (number as usize % (RING * BUFFER), number.wrapping_mul(2));
+        if place.is_multiple_of(BUFFER) {
+            noise.last = [noise.last[0] + noise.last[1], 0.0];
+            noise.origins[place / BUFFER] = noise.last[0];
+        }
+        let (key, size, mean_gap) = (noise.key, u64::from(noise.size), noise.mean_gap);
+        let (times, targets) = (&mut noise.times[place..][..count], &mut noise.targets[place..][..count]);
         let (mut for_time, mut for_target) = (Alternate::new(key, first), Alternate::new(key, first.wrapping_add(1)));
         // Short loops, so that the processor can work on many turns of each at once.
         for time in times.iter_mut() {
@@ -127,13 +158,13 @@ vectorised! {
         }
         // The gaps are summed apart from the origin, so that they are not lost beside a late time.
         // Each sum waits for the one before, which leaves time for the targets.
-        let (mut elapsed, origin) = (0.0, noise.origin);
+        let [origin, mut elapsed] = noise.last;
         for (time, target) in times.iter_mut().zip(targets) {
             elapsed += *time;
             *time = origin + elapsed;
             *target = (((for_target.draw() >> 16) * size) >> 48) as u32;
         }
-        noise.last = origin + elapsed;
+        (noise.last, noise.drawn) = ([origin, elapsed], noise.drawn + count);
         if let Some(grid) = noise.grid {
             times.iter_mut().for_each(|time| *time = grid.snap(*time));
         }
@@ -144,10 +175,27 @@ vectorised! {
 mod tests {
     use super::*;
 
+    fn noise() -> Noise {
+        let text = "[run]\nduration = 1\n[populations.a]\nsize = 5\ntau = 1\nthreshold = 1\npoisson = { rate = 500, weight = 1 }";
+        Noise::new(&Model::from_text(text).unwrap(), 0, &(0..5)).unwrap()
+    }
+
+    #[test]
+    fn drawing_ahead_and_seeking_change_no_event() {
+        let (mut plain, mut eager) = (noise(), noise());
+        for round in 0..400 {
+            (0..round * round % 71).filter(|_| round % 5 == 0).for_each(|_| _ = eager.draw_ahead());
+            if round % 13 == 0 {
+                eager.seek(eager.position());
+            }
+            (0..round * 7 % 300).for_each(|_| assert_eq!(eager.pop(), plain.pop()));
+            assert_eq!(eager.position(), plain.position());
+        }
+    }
+
     #[test]
     fn each_neuron_gets_a_poisson_train() {
-        let text = "[run]\nduration = 1\n[populations.a]\nsize = 5\ntau = 1\nthreshold = 1\npoisson = { rate = 500, weight = 1 }";
-        let mut noise = Noise::new(&Model::from_text(text).unwrap(), 0, &(0..5)).unwrap();
+        let mut noise = noise();
         let mut trains = vec![Vec::new(); 5];
         (0..200_000).map(|_| noise.pop()).for_each(|(time, neuron)| trains[neuron].push(time));
         for train in trains {

@@ -2,6 +2,9 @@
 
 use crate::base::cache;
 
+/// About how many cache lines a processor can wait for at once.
+pub const AHEAD: usize = 32;
+
 /// Visits the lanes of records that lie far apart from `first` on, each of which is asked for some lanes ahead.
 #[inline(always)]
 pub fn fetching(
@@ -11,7 +14,6 @@ pub fn fetching(
     stride: usize,
     mut visit: impl FnMut(&mut f64, usize),
 ) {
-    const AHEAD: usize = 80;
     let ask = |place: u32| cache::later_at(first.wrapping_add(place as usize * stride));
     places.iter().take(AHEAD).for_each(|&place| ask(place));
     let early = places.len().saturating_sub(AHEAD);

@@ -21,7 +21,7 @@ use super::fan::{Columns, Fan};
 use super::limits::HUGE;
 use super::{Restored, Saved};
 use crate::Result;
-
+use crate::base::cache;
 use crate::model::{Course, Model, Projection};
 use crate::network::{Dither, Synapses, draws};
 use crate::rule::{Field, Handler, Home, Node, Rule, Side, Var};
@@ -212,6 +212,22 @@ impl<'a> Bank<'a> {
     #[inline]
     pub fn fetch_column(&self, target: usize) {
         self.site.columns.get().into_iter().for_each(|columns| columns.fetch(target));
+    }
+
+    /// Asks for the synapses onto `target`, as many at a time as a processor can wait for. After each such
+    /// lot it calls `meanwhile`, and stops once that has no more work.
+    #[inline]
+    pub fn fetch_onto(&self, target: usize, mut meanwhile: impl FnMut() -> bool) {
+        let visits = self.site.script[Handler::Post as usize].iter().any(|order| order.home == Home::Synapse);
+        let (Some(columns), (weights, stride)) = (self.site.columns.get().filter(|_| visits), self.weights()) else {
+            return;
+        };
+        for places in columns.onto(target).0.chunks(fetch::AHEAD) {
+            places.iter().for_each(|&place| cache::later(weights, place as usize * stride));
+            if !meanwhile() {
+                return;
+            }
+        }
     }
 
     /// From when on it must have an event of the usual kind before it can take [`Self::on_arrivals`].

@@ -34,6 +34,7 @@ impl Unit<'_> {
             return self.block.fire(neuron, now, excess);
         }
         self.fetch_column(i);
+        self.draw_while_fetching(i, |_, spec| spec.dendritic_delay == 0.0);
         let follows = |spec: &Projection| spec.beat.as_ref().is_some_and(|beat| beat.follows_target);
         let run = |unit: &mut Self, handler: Handler, which: fn(&Projection) -> bool| {
             let view = View {
@@ -60,6 +61,15 @@ impl Unit<'_> {
         run(self, Handler::Aim, follows)
     }
 
+    /// Fills the wait for the synapses onto a neuron with drawing noise, which needs no memory.
+    #[inline]
+    fn draw_while_fetching(&mut self, neuron: usize, which: impl Fn(usize, &Projection) -> bool) {
+        let Some(noise) = self.block.noise.as_mut().filter(|_| self.is_large) else { return };
+        for (_, bank) in banks(&mut self.inputs).filter(|(projection, bank)| which(*projection, bank.spec())) {
+            bank.fetch_onto(neuron, || noise.draw_ahead());
+        }
+    }
+
     /// Plans that the synapses onto `neuron` hear its spike: all of them, or only those that hear it late.
     pub fn echo(&mut self, neuron: usize, fired: f64, only_late: bool) {
         for (projection, bank) in banks(&mut self.inputs).filter(|(_, bank)| bank.has(Handler::Post)) {
@@ -76,6 +86,9 @@ impl Unit<'_> {
     pub fn hear_echoes(&mut self, now: f64) -> Result<()> {
         self.work_off()?;
         self.block.look_at(now);
+        if let Some(&(first, neuron)) = self.echoes.first() {
+            self.draw_while_fetching(neuron, |projection, _| projection == first);
+        }
         for (projection, bank) in banks(&mut self.inputs) {
             let targets: Vec<usize> =
                 self.echoes.iter().filter(|echo| echo.0 == projection).map(|echo| echo.1).collect();

@@ -73,7 +73,7 @@ pub struct Unit<'a> {
     pub failure: Option<(f64, Error)>,
     pub learns: bool,
     /// Whether its synapses are too many to stay in a cache.
-    is_large: bool,
+    pub is_large: bool,
     backlogs: Vec<Backlog>,
     /// The arrivals of a window that end here.
     arrivals: Vec<Arrival>,
