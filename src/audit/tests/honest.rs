@@ -89,6 +89,25 @@ fn a_neuron_without_synapses_may_fire() {
     assert_eq!(audit(&folder.run("run.h5", &["run.engine=windowed"]).unwrap()).outcome, Outcome::Passed);
 }
 
+#[test]
+fn a_weight_that_outgrows_itself_in_one_batch_is_read_as_the_auditor_reads_it() {
+    for rule in [
+        "traces = { x = 10, e = 30 }\non_pre = 'x += 1'\non_post = 'e += x * (1 - w)'\non_trial = 'w += 0.001 * e'",
+        "state.e = 0\non_trial = 'e += 0.1 * (w - e); w += 0.001 * pre.count * post.count - 0.01 * e'",
+        "on_trial = 'w += 0.002 * pre.count * post.count * exp(3 * sin(2000 * w))'",
+    ] {
+        for seed in 0..4 {
+            let text = format!(
+                "seed = {seed}\n[run]\ntrial = 50\nbatch = 2\nbatches = 3\n\
+                 [populations.v]\nsize = 40\ntau = 10\nthreshold = 1\ndrive = {{ uniform = [1.5, 3] }}\n\
+                 [projections.l]\nfrom = 'v'\nto = 'v'\ninhibitory = true\ninit = {{ uniform = [0, 0.02] }}\n{rule}"
+            );
+            let folder = Folder::new(&text, &[]);
+            assert_ne!(audit(&folder.run("run.h5", &["run.engine=dense"]).unwrap()).outcome, Outcome::Failed, "{text}");
+        }
+    }
+}
+
 /// A projection between two Poisson neurons, with this rule.
 fn pair(rule: &str) -> Folder {
     let neurons = "kind = 'poisson'\nsize = 2\nrate = 100";

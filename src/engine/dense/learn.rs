@@ -20,7 +20,7 @@ use crate::engine::scan::{NO_SLOT, scan};
 use crate::engine::{Restored, Saved};
 use crate::model::{Edition, Levels, Model, Origin, Projection};
 use crate::network::{Dither, Layout, Pairs, Synapses};
-use crate::rule::{Binary, Expr, Field, Handler, Polynomial, Program, Rule, Side, Var};
+use crate::rule::{Binary, Expr, Field, Handler, Node, Polynomial, Program, Rule, Side, Var};
 
 /// The weights of analog input as `[post, pre]`, or those of spikes as `[pre, post]`: a row is always a neuron's.
 pub struct Weights<'a> {
@@ -43,6 +43,8 @@ pub struct Weights<'a> {
     counting: Option<Program>,
     sums: Vec<Sum>,
     on_batch: Vec<Step>,
+    /// Whether the rule would show it if an `f32` were not the nearest to its weight.
+    is_read_closely: bool,
     /// Each pass over the rows starts where the last one ended, with those that are still in a cache.
     goes_back: bool,
 }
@@ -81,6 +83,11 @@ impl<'a> Weights<'a> {
             counting: (!counting.terms.is_empty()).then(|| Program::new(&counting.expr())),
             sums: Sum::all_in(&change),
             on_batch: compile(&rule, Handler::Batch),
+            is_read_closely: spec.rule.statements().any(|(handler, statement)| match statement.target {
+                _ if handler == Handler::Batch => false,
+                Var::Weight => !is_linear(&statement.change()),
+                _ => statement.value.reads(Var::Weight),
+            }),
             goes_back: false,
             rule,
         };
@@ -220,8 +227,12 @@ impl<'a> Weights<'a> {
         if self.goes_back {
             bands.reverse();
         }
-        let faults = bands.into_par_iter().map_init(Scratch::default, |scratch, (index, piece)| {
-            apply(&update, index * band, columns, piece, scratch)
+        let faults = bands.into_par_iter().map_init(Scratch::default, |scratch, (index, (weights, remainder))| {
+            let fault = apply(&update, index * band, columns, (&mut *weights, &mut *remainder), scratch);
+            if self.is_read_closely {
+                make_nearest(weights, remainder);
+            }
+            fault
         });
         let fault = faults.flatten_iter().min_by_key(|&(row, _)| row);
         fault.map_or(Ok(()), |(row, weight)| Err(self.diverged(row, weight, batch.clocks[batch.clocks.len() - 1])))
@@ -278,6 +289,18 @@ impl<'a> Weights<'a> {
     }
 }
 
+/// Whether it reads the weight only as a plain factor, and once in each term.
+fn is_linear(expr: &Expr) -> bool {
+    Polynomial::of(expr).terms.iter().all(|term| {
+        let reading: Vec<_> = term.atoms.iter().filter(|atom| atom.reads(Var::Weight)).map(|atom| &atom.node).collect();
+        match reading[..] {
+            [] | [Node::Var(_)] => true,
+            [Node::Sum(_, inner)] => is_linear(inner),
+            _ => false,
+        }
+    })
+}
+
 /// Pieces of this length, each with its remainders if there are any.
 fn pieces<'a>(weights: &'a mut [f32], remainder: &'a mut [f32], length: usize) -> Vec<(&'a mut [f32], &'a mut [f32])> {
     let mut remainders = remainder.chunks_mut(length);
@@ -290,6 +313,14 @@ fn whole(weight: f32, remainder: f32) -> f64 {
 }
 
 vectorised! {
+    /// A step that is larger than its weight can leave a remainder of a whole last digit. This moves it into the `f32`.
+    fn make_nearest(weights: &mut [f32], remainder: &mut [f32]) {
+        for (weight, beyond) in weights.iter_mut().zip(remainder) {
+            let nearest = *weight + *beyond;
+            (*weight, *beyond) = (nearest, *beyond - (nearest - *weight));
+        }
+    }
+
     /// Rounds the weights of the slots that are `listed`, or else of `first`, `first + stride` and so on.
     fn round((weights, remainder): (&mut [f32], &mut [f32]), levels: Levels, dither: Option<Dither>, (first, stride): (usize, usize), listed: &[u32]) {
         let slot = |place: usize| if listed.is_empty() { first + place * stride } else { listed[place] as usize };
