@@ -157,11 +157,14 @@ fn windowed<'a>(
     }
 }
 
-/// What the user is told at the start, if the model has to run on the general queue without asking for it.
+/// What the user is told at the start, if the model has to run on the general queue without asking for it, or on another slow way.
 pub fn detour(model: &Model, network: &Network) -> Option<String> {
     let obstacle = match model.schedule.trials() {
         _ if model.engine.is_some() || model.has_codes() => None,
-        Some(_) if !model.has_equations() => dense::obstacle(model, network),
+        Some(_) if !model.has_equations() => match dense::obstacle(model, network) {
+            None => return dense::burden(model, network),
+            obstacle => obstacle,
+        },
         _ => windowed::obstacle(model, network),
     };
     obstacle

@@ -75,7 +75,12 @@ impl Term {
 
     /// Whether the term is certainly 0 while the neuron on `side` is silent.
     pub fn vanishes(&self, side: Side) -> bool {
-        let silent = |var| (var == Var::Neuron(side, Field::Count)).then_some(0.0);
+        self.vanishes_with(|var| var == Var::Neuron(side, Field::Count))
+    }
+
+    /// Whether it is certainly 0 while these variables are.
+    pub fn vanishes_with(&self, is_0: impl Fn(Var) -> bool) -> bool {
+        let silent = |var| is_0(var).then_some(0.0);
         // Zero times a division by zero is not zero, and skipping it would hide the fault.
         let finite = |atom: &Expr| atom.value(&silent).map_or_else(|| is_total(atom), f64::is_finite);
         self.atoms.iter().any(|atom| atom.value(&silent) == Some(0.0)) && self.atoms.iter().all(finite)

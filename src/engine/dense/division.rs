@@ -3,6 +3,7 @@
 //! A variable that only one side flows into is stepped once for each neuron. Where a change of
 //! the weight reads it, its values are noted, and they then join that side's factor.
 
+use super::silence::Silence;
 use crate::model::{Course, Projection};
 use crate::rule::{Binary, Expr, Field, Flow, Handler, Home, Node, Polynomial, Rule, Side, Statement, Unary, Var};
 
@@ -13,6 +14,8 @@ pub struct Division {
     pub has_events: bool,
     /// For each `Var::Shared`, the share of it that a trial leaves, if it does nothing but fade while its neuron is silent.
     pub fading: Vec<Option<f64>>,
+    /// If the stepped part can leave out the synapses of silent neurons. It then catches up in `Handler::Advance`.
+    pub silence: Option<Silence>,
 }
 
 /// The factor of a variable on itself, if its one statement adds nothing else while the neuron on `side` is silent.
@@ -82,12 +85,19 @@ impl Division {
                 _ => statement.target == Var::Weight && !statement.value.any(&is_beyond),
             }
         };
-        let mut division =
-            Self { factored: Rule::default(), stepped: Rule::default(), has_events: false, fading: Vec::new() };
+        let mut division = Self {
+            factored: Rule::default(),
+            stepped: Rule::default(),
+            has_events: false,
+            fading: Vec::new(),
+            silence: None,
+        };
+        let silence = Silence::of(spec, &flow, delays_differ);
         for handler in [Handler::Pre, Handler::Post, Handler::Trial, Handler::Batch] {
             // `noted` has what stands for each part, until a variable of it is next written.
             let (mut factored, mut stepped, mut noted) = (Vec::new(), Vec::new(), Vec::<(Expr, Var)>::new());
-            for statement in rule.on(handler) {
+            let rewritten = silence.as_ref().filter(|_| handler == Handler::Trial).map(|silence| &silence.on_trial[..]);
+            for statement in rewritten.unwrap_or(rule.on(handler)) {
                 if !is_factored(handler, statement) {
                     noted.retain(|(part, _)| statement.target == Var::Weight || !part.reads(statement.target));
                     stepped.push(statement.clone());
@@ -121,7 +131,8 @@ impl Division {
             division.stepped.set(handler, stepped);
         }
         division.has_events |= delays_differ && division.stepped.reads(Var::PRE_COUNT);
-        division
+        silence.iter().for_each(|silence| division.stepped.set(Handler::Advance, silence.catch_up.clone()));
+        Self { silence, ..division }
     }
 
     /// Whether a stepped `on_pre` or `on_post` reads the potentials on `side`.

@@ -5,7 +5,7 @@ use crate::engine::fan::WIDEST;
 use crate::engine::obstacle::Obstacle;
 use crate::model::{Model, Origin, Part, Probe, Projection};
 use crate::network::{Network, Pairs, Synapses};
-use crate::rule::{Field, Handler, Node, Side, Var};
+use crate::rule::{Field, Handler, Home, Node, Side, Var};
 
 /// The longest trial, in time constants, of any network and of a single layer. `exp` of it must
 /// fit an `f64`, and an `f32`.
@@ -52,6 +52,23 @@ pub fn obstacle(model: &Model, network: &Network) -> Option<Obstacle> {
     (0..model.populations.len())
         .find_map(in_population)
         .or_else(|| model.projections.iter().zip(&network.projections).find_map(in_projection))
+}
+
+/// What the user is told of a model that it can run, if that is much slower than it looks.
+pub fn burden(model: &Model, network: &Network) -> Option<String> {
+    const MANY: usize = 10_000;
+    model.projections.iter().zip(&network.projections).find_map(|(spec, wired)| {
+        let delays_differ = wired.delay.same().is_none();
+        let own = spec.flow(delays_differ).own.iter().position(|&home| home == Home::Synapse)?;
+        let is_spared = Division::of(spec, delays_differ, false).silence.is_some();
+        (spec.learns() && !is_spared && wired.layout.synapses() > MANY).then(|| {
+            format!(
+                "`{}` of `projections.{}` is stepped at every synapse in every trial, which is slower: \
+                 each synapse has its own, and those of a silent neuron cannot be left out",
+                spec.own[own].name, spec.name
+            )
+        })
+    })
 }
 
 fn is_signal(node: &Node) -> bool {

@@ -15,11 +15,12 @@ mod learn;
 mod potentials;
 mod race;
 mod sheet;
+mod silence;
 mod stepper;
 mod sums;
 mod update;
 
-pub use eligible::obstacle;
+pub use eligible::{burden, obstacle};
 pub use lca::Lca;
 
 use super::compiled::Clock;

@@ -6,6 +6,7 @@ use super::batch::{Batch, Supply};
 use super::circuit::{ALL, Entry, Outcome, What};
 use super::division::Division;
 use super::learn::Weights;
+use super::silence::Gap;
 use crate::Result;
 use crate::base::matrix::Matrix;
 use crate::engine::fan::Fan;
@@ -27,6 +28,25 @@ pub struct Stepper<'a> {
     counts: Option<Counts>,
     /// If the delays differ too, the place of each `[pre, post]`.
     places: Vec<u32>,
+    sparing: Option<Sparing>,
+}
+
+/// Leaves out the synapses of the neurons on one side while those are silent.
+struct Sparing {
+    side: Side,
+    gaps: Vec<Gap>,
+    /// For each neuron, how many trials of this batch its synapses have been through.
+    done: Vec<usize>,
+}
+
+impl Sparing {
+    /// Takes the synapses of a neuron to the start of `trial`.
+    fn catch_up(&mut self, bank: &mut Bank, neuron: u32, trial: usize, now: f64) -> Result<()> {
+        match trial - std::mem::replace(&mut self.done[neuron as usize], trial + 1) {
+            0 => Ok(()),
+            gap => bank.on_some(Handler::Advance, Some((self.side, &[neuron])), now, &self.gaps[gap]),
+        }
+    }
 }
 
 struct Counts {
@@ -125,6 +145,11 @@ impl<'a> Stepper<'a> {
                 fan,
             }),
             places,
+            sparing: division.silence.as_ref().map(|silence| Sparing {
+                side: silence.side,
+                gaps: silence.gaps(batch),
+                done: vec![0; [sources, targets][silence.side as usize]],
+            }),
             rule: rule.clone(),
             bank,
         })
@@ -144,8 +169,16 @@ impl<'a> Stepper<'a> {
             self.bank.set_weights(|pre, post| weights.matrix.values[weights.entry(pre, post)].into());
         }
         let origins = [Side::Pre, Side::Post].map(|side| self.model.origin(spec.population_at(side)));
+        let mut active = None;
         for (trial, clock) in batch.clocks.iter().enumerate() {
-            self.bank.restart(trials.start(first + trial as u64));
+            let start = trials.start(first + trial as u64);
+            self.bank.restart_some(active, start);
+            if let Some(sparing) = &mut self.sparing {
+                let activity = batch.end(sparing.side).activity;
+                let neurons = &activity.neurons[activity.entries(trial)];
+                neurons.iter().try_for_each(|&neuron| sparing.catch_up(&mut self.bank, neuron, trial, start))?;
+                active = Some((sparing.side, neurons));
+            }
             if spec.from.population().is_none() {
                 self.bank.take_input(batch.inputs.row(trial));
             }
@@ -153,11 +186,17 @@ impl<'a> Stepper<'a> {
             if let Some(outcome) = outcomes.get(trial) {
                 self.follow(outcome, &moment)?;
             }
-            self.bank.on_all(Handler::Trial, clock.now, &Moment { counts: self.counts.as_ref(), ..moment })?;
+            self.bank.on_some(Handler::Trial, active, clock.now, &Moment { counts: self.counts.as_ref(), ..moment })?;
             self.shared
                 .iter_mut()
                 .zip(self.bank.noted())
                 .for_each(|((shared, _), noted)| shared.row_mut(trial).copy_from_slice(noted));
+        }
+        if let (Some(sparing), Some(last)) = (&mut self.sparing, batch.clocks.last()) {
+            for neuron in 0..sparing.done.len() as u32 {
+                sparing.catch_up(&mut self.bank, neuron, batch.clocks.len(), last.now)?;
+            }
+            sparing.done.fill(0);
         }
         if let Some(changes) = &mut self.changes {
             self.bank.take_changes(|pre, post, change| changes.values[weights.entry(pre, post)] = change as f32);

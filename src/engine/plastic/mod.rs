@@ -44,6 +44,9 @@ pub trait World {
 /// A source, and the places of those of its synapses that its spike reaches.
 pub type Row = (usize, Range<usize>);
 
+/// The synapses of these neurons at this end, or all.
+pub type Only<'n> = Option<(Side, &'n [u32])>;
+
 /// What changes in a bank.
 struct State {
     store: Store,
@@ -247,6 +250,11 @@ impl<'a> Bank<'a> {
 
     /// Runs `handler` on every synapse.
     pub fn on_all(&mut self, handler: Handler, now: f64, world: &dyn World) -> Result<()> {
+        self.on_some(handler, None, now, world)
+    }
+
+    /// The same, but what a synapse has for itself is written `only` at some.
+    pub fn on_some(&mut self, handler: Handler, only: Only, now: f64, world: &dyn World) -> Result<()> {
         let Self { site, state, .. } = self;
         state.store.move_to(now);
         // Statements that read no other synapse go through one span after another, while that is in the cache.
@@ -255,9 +263,10 @@ impl<'a> Bank<'a> {
         {
             let mut due = orders.iter().filter(|order| order.step.is_due(world.signalled()));
             match orders {
-                [_] => due
-                    .try_for_each(|order| state.run_on_all(site, order, &|visit| site.cover(order.home, visit), world)),
-                _ => site.cover(Home::Synapse, &mut |span| {
+                [_] => due.try_for_each(|order| {
+                    state.run_on_all(site, order, &|visit| site.cover_some(order.home, only, visit), world)
+                }),
+                _ => site.cover_some(Home::Synapse, only, &mut |span| {
                     due.clone().try_for_each(|order| state.run(site, order, span, world))
                 }),
             }?;

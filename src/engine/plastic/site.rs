@@ -61,6 +61,17 @@ impl Site<'_> {
         Ok(())
     }
 
+    /// The same, for `only` some of the synapses' own records.
+    #[inline]
+    pub fn cover_some(&self, home: Home, only: super::Only, visit: &mut dyn FnMut(&Span) -> Result<()>) -> Result<()> {
+        match only.filter(|_| home == Home::Synapse) {
+            Some((side, neurons)) => {
+                neurons.iter().try_for_each(|&neuron| visit(&self.siblings(side, neuron as usize)))
+            }
+            None => self.cover(home, visit),
+        }
+    }
+
     /// Brings `values` within their bounds and onto their levels.
     pub fn settle(&self, order: &Order, handler: Handler, span: &Span, now: f64, values: &mut [f64]) {
         let (precision, variable) = (self.spec.precision, order.cell.saturating_sub(OWN - 1));

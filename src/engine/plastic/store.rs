@@ -168,9 +168,9 @@ impl Store {
         self.expiry = self.paces.iter().map(|pace| pace.base + EPOCH * pace.tau).fold(f64::INFINITY, f64::min);
     }
 
-    /// The value and the growth in every record of each cell that decays at `pace`.
-    fn each_at_pace(&mut self, pace: usize, change: impl Fn(&mut [f64])) {
-        for cell in self.cells.iter().filter(|cell| cell.pace == Some(pace)) {
+    /// The value and the growth in every record of each cell that decays at `pace`, in some homes.
+    fn each_at_pace(&mut self, pace: usize, homes: impl Fn(Home) -> bool, change: impl Fn(&mut [f64])) {
+        for cell in self.cells.iter().filter(|cell| cell.pace == Some(pace) && homes(cell.home)) {
             let table = &mut self.tables[cell.table];
             table.values.chunks_exact_mut(table.stride).for_each(|record| change(&mut record[cell.offset..]));
         }
@@ -183,9 +183,11 @@ impl Store {
             let Pace { tau, base, .. } = self.paces[pace];
             if time >= base + EPOCH * tau {
                 let factor = ((base - time) / tau).exp();
-                self.each_at_pace(pace, |pair| {
-                    pair[1] = if pair[1] * factor < NEGLIGIBLE { 0.0 } else { pair[1] * factor }
-                });
+                self.each_at_pace(
+                    pace,
+                    |_| true,
+                    |pair| pair[1] = if pair[1] * factor < NEGLIGIBLE { 0.0 } else { pair[1] * factor },
+                );
                 self.paces[pace].base = time;
             }
         }
@@ -214,16 +216,16 @@ impl Store {
         }
     }
 
-    /// Clears the traces, as a trial begins.
-    pub fn restart(&mut self, now: f64) {
+    /// Clears the traces of some homes, as a trial begins.
+    pub fn restart(&mut self, now: f64, homes: impl Fn(Home) -> bool) {
         if self.paces.is_empty() && self.firsts.is_empty() {
             return;
         }
         for pace in 0..self.paces.len() {
-            self.each_at_pace(pace, |pair| pair[..2].copy_from_slice(&[0.0, 1.0]));
+            self.each_at_pace(pace, &homes, |pair| pair[..2].copy_from_slice(&[0.0, 1.0]));
             (self.paces[pace].base, self.paces[pace].now) = (now, [1.0; 2]);
         }
-        for (cell, firsts) in &self.firsts {
+        for (cell, firsts) in self.firsts.iter().filter(|(cell, _)| homes(self.cells[*cell].home)) {
             let Cell { table, offset, .. } = self.cells[*cell];
             let table = &mut self.tables[table];
             table.values.chunks_exact_mut(table.stride).zip(firsts).for_each(|(record, &first)| record[offset] = first);

@@ -1,14 +1,31 @@
 //! What a bank does in a run of trials.
 
-use super::store::{CHANGE, WEIGHT};
-use super::{Bank, Row, World, script};
+use super::store::{CHANGE, OWN, WEIGHT};
+use super::{Bank, Only, Row, State, World, script};
 use crate::Result;
 use crate::rule::{Handler, Home, Var};
 
 impl Bank<'_> {
     /// Starts the variables afresh, as a trial begins.
     pub fn restart(&mut self, now: f64) {
-        self.state.store.restart(now);
+        self.restart_some(None, now);
+    }
+
+    /// The same, where what synapses have for themselves starts at 0, and has left that `only` at some.
+    pub fn restart_some(&mut self, only: Only, now: f64) {
+        let Self { site, state: State { store, waiting: zeros, .. }, .. } = self;
+        store.restart(now, |home| only.is_none() || home != Home::Synapse);
+        for (cell, own) in (OWN..).zip(&site.spec.own) {
+            let Some((side, neurons)) = only.filter(|_| own.restarts && store.cells[cell].home == Home::Synapse) else {
+                continue;
+            };
+            for span in neurons.iter().map(|&neuron| site.siblings(side, neuron as usize)).filter(|span| span.count > 0)
+            {
+                zeros.clear();
+                zeros.resize(span.count, 0.0);
+                store.store(cell, &span, zeros);
+            }
+        }
         self.state.store.arrived.fill(0.0);
         self.state.store.input.fill(0.0);
     }

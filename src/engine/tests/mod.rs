@@ -1,6 +1,7 @@
 mod closed_forms;
 mod kernels_agree;
 mod reference;
+mod silence_agrees;
 mod windows_agree;
 
 use super::{Sink, for_continuous, for_trials};

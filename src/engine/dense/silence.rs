@@ -1,0 +1,151 @@
+//! Works out what a rule does to the variables that each synapse has for itself, in a trial in which one
+//! of its two neurons is silent.
+//!
+//! Most neurons are, in most trials. If each such variable then stays at 0 or only fades, their synapses
+//! can be left out, and later catch up on any number of trials in one step.
+
+use crate::engine::plastic::{Span, World};
+use crate::model::{Course, Projection};
+use crate::rule::{Binary, Expr, Field, Flow, Handler, Home, Node, Polynomial, Rule, Side, Statement, Term, Var};
+
+pub struct Silence {
+    /// The end at which a silent neuron's synapses are left out.
+    pub side: Side,
+    /// The share of each variable that a silent trial leaves.
+    lefts: Vec<f64>,
+    /// What catches up. It reads the numbers of a [`Gap`] as signals.
+    pub catch_up: Vec<Statement>,
+    /// The rule's `on_trial`, with the changes of the weight that need no such variable in statements of their own.
+    pub on_trial: Vec<Statement>,
+}
+
+/// Some silent trials. For each variable: its sum over their starts, and what is left of it, if it was 1 before.
+#[derive(Clone)]
+pub struct Gap(Vec<f64>);
+
+impl World for Gap {
+    fn load(&self, var: Var, _: &Span, _: &mut [f64]) -> Option<f64> {
+        Some(if let Var::Signal(number) = var { self.0[number] } else { f64::NAN })
+    }
+}
+
+/// What is known to be 0 in a trial in which the neuron on `side` is silent.
+struct Quiet {
+    side: Side,
+    variables: Vec<bool>,
+}
+
+impl Quiet {
+    /// The statements that run in such a trial.
+    fn statements<'r>(&self, rule: &'r Rule) -> impl Iterator<Item = (Handler, &'r Statement)> + use<'r> {
+        let spikes = if self.side == Side::Pre { Handler::Post } else { Handler::Pre };
+        rule.statements().filter(move |&(handler, _)| handler == spikes || handler == Handler::Trial)
+    }
+
+    fn of(spec: &Projection, side: Side) -> Self {
+        let starts_at_0 = spec.own.iter().map(|own| {
+            own.restarts && own.first.same() == Some(0.0) && matches!(own.course, Course::Stays | Course::Trace(_))
+        });
+        let mut quiet = Self { side, variables: starts_at_0.collect() };
+        while let Some(stirred) = quiet.statements(&spec.rule).find_map(|(_, statement)| match statement.target {
+            Var::Own(own) if quiet.variables[own] && !quiet.terms(&statement.result()).is_empty() => Some(own),
+            _ => None,
+        }) {
+            quiet.variables[stirred] = false;
+        }
+        quiet
+    }
+
+    /// Those that remain.
+    fn terms(&self, expr: &Expr) -> Vec<Term> {
+        let is_0 =
+            |var| var == Var::Neuron(self.side, Field::Count) || matches!(var, Var::Own(own) if self.variables[own]);
+        let mut terms = Polynomial::of(expr).terms;
+        terms.retain(|term| !term.vanishes_with(is_0));
+        terms
+    }
+}
+
+/// The variable that a term is in proportion to, if it reads nothing else but the weight.
+fn proportional(term: &Term) -> Option<usize> {
+    let others: Vec<_> =
+        term.atoms.iter().filter(|atom| atom.variables().iter().any(|&var| var != Var::Weight)).collect();
+    match others[..] {
+        [Expr { node: Node::Var(Var::Own(own)), .. }] => Some(*own),
+        _ => None,
+    }
+}
+
+impl Silence {
+    /// Nothing if no synapse has a variable for itself, or if none can be left out.
+    pub fn of(spec: &Projection, flow: &Flow, delays_differ: bool) -> Option<Self> {
+        if !flow.own.contains(&Home::Synapse) || spec.rule.has_sums() || spec.precision.traces.is_some() {
+            return None;
+        }
+        // A source's synapses lie side by side. But an input is seldom as quiet as the neurons that it drives.
+        let sides = if spec.is_recurrent() { [Side::Pre, Side::Post] } else { [Side::Post, Side::Pre] };
+        let is_known = |side: &Side| *side == Side::Post || !(spec.is_analog || delays_differ);
+        sides.into_iter().filter(is_known).find_map(|side| Self::at(spec, flow, &Quiet::of(spec, side)))
+    }
+
+    fn at(spec: &Projection, flow: &Flow, quiet: &Quiet) -> Option<Self> {
+        let is_private = |var: Var| var != Var::Weight && flow.home_of(var) == Home::Synapse && var != Var::PRE_COUNT;
+        let reads_private = |term: &Term| term.expr().variables().into_iter().any(is_private);
+        let mut lasting = (0..spec.own.len()).filter(|&own| is_private(Var::Own(own)) && !quiet.variables[own]);
+        if lasting.any(|own| spec.own[own].restarts || spec.own[own].course != Course::Stays) {
+            return None;
+        }
+        let (mut lefts, mut changes) = (vec![1.0; spec.own.len()], Vec::new());
+        for (handler, statement) in quiet.statements(&spec.rule) {
+            match statement.target {
+                Var::Weight => {
+                    for term in quiet.terms(&statement.change()).iter().filter(|term| reads_private(term)) {
+                        let own = proportional(term).filter(|_| handler == Handler::Trial)?;
+                        let scaled = Term { coefficient: term.coefficient * lefts[own], ..term.clone() };
+                        changes.push(Expr::binary(Binary::Mul, scaled.expr(), Expr::var(Var::Signal(2 * own))));
+                    }
+                }
+                Var::Own(own) if is_private(statement.target) && !quiet.variables[own] => {
+                    let left = match &quiet.terms(&statement.result())[..] {
+                        [] => 0.0,
+                        [term] if term.atoms == [Expr::var(statement.target)] => term.coefficient,
+                        _ => return None,
+                    };
+                    let may_fade = handler == Handler::Trial && (0.0..=1.0).contains(&left);
+                    lefts[own] *= (may_fade || left == 1.0).then_some(left)?;
+                }
+                _ => {}
+            }
+        }
+        let fades = (0..lefts.len())
+            .filter(|&own| lefts[own] != 1.0)
+            .map(|own| Statement::new(Var::Own(own), Some(Binary::Mul), Expr::var(Var::Signal(2 * own + 1))));
+        let changed = |change| Statement::new(Var::Weight, Some(Binary::Add), change);
+        let split = |statement: &Statement| {
+            let (private, shared): (Vec<_>, Vec<_>) =
+                Polynomial::of(&statement.change()).terms.into_iter().partition(reads_private);
+            let is_whole = statement.target != Var::Weight
+                || !statement.change().variables().into_iter().any(is_private)
+                || (shared.is_empty() && !private.is_empty());
+            if is_whole {
+                return vec![statement.clone()];
+            }
+            [private, shared].into_iter().map(|terms| changed(Polynomial { terms }.expr())).collect()
+        };
+        Some(Self {
+            side: quiet.side,
+            catch_up: changes.into_iter().map(changed).chain(fades).collect(),
+            on_trial: spec.rule.on(Handler::Trial).iter().flat_map(split).collect(),
+            lefts,
+        })
+    }
+
+    /// By their length, up to `most`.
+    pub fn gaps(&self, most: usize) -> Vec<Gap> {
+        let longer = |Gap(numbers): &Gap| {
+            let each = numbers.as_chunks().0.iter().zip(&self.lefts);
+            Some(Gap(each.flat_map(|(&[sum, rest], left)| [sum + rest, rest * left]).collect()))
+        };
+        std::iter::successors(Some(Gap([0.0, 1.0].repeat(self.lefts.len()))), longer).take(most + 1).collect()
+    }
+}
