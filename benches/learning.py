@@ -41,6 +41,21 @@ CHANGES = {
         "projections.feedforward.on_post=recent += 1",
         "projections.feedforward.on_trial=w += 0.015 * post.count * (pre.x - recent * w)",
     ],
+    "a running covariance at each synapse": [
+        LATERAL + "state.c=0.0025",
+        LATERAL + "on_trial=c += 0.1 * (pre.count * post.count - c); w += 0.2 * (c - p^2)",
+    ],
+    "an eligibility trace at each synapse": [
+        LATERAL + "traces={ x = 20, e = 100 }",
+        LATERAL + "on_pre=x += 1",
+        LATERAL + "on_post=e += x",
+        LATERAL + "on_trial=w += 0.2 * (3 * e - p^2)",
+    ],
+    "momentum at each feedforward synapse": [
+        "projections.feedforward.state.m=0",
+        "projections.feedforward.on_trial=m += 0.1 * (post.count * (pre.x - post.count * w) - m); "
+        "w += 0.01 * m",
+    ],
     "an excited second population": [
         "populations.v2={ size = 32, tau = 10, threshold = 1, refractory = 1 }",
         "projections.up={ from = 'v1', to = 'v2', init = { uniform = [0, 0.3] } }",

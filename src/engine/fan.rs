@@ -85,9 +85,12 @@ impl Fan {
     }
 
     /// Calls `visit` with the place, source and target of each synapse.
+    #[inline(always)]
     pub fn for_each(&self, mut visit: impl FnMut(usize, usize, usize)) {
         for source in 0..self.sources() {
-            self.of(source).for_each(|place| visit(place, source, self.targets[place].into()));
+            for (place, &target) in self.of(source).zip(&self.targets[self.of(source)]) {
+                visit(place, source, target.into());
+            }
         }
     }
 }

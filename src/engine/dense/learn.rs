@@ -102,7 +102,15 @@ impl<'a> Weights<'a> {
     /// Where a synapse is in the matrix.
     #[inline]
     pub fn entry(&self, pre: usize, post: usize) -> usize {
-        if self.rows == Side::Post { post * self.matrix.columns + pre } else { pre * self.matrix.columns + post }
+        self.entries()(pre, post)
+    }
+
+    /// The same for a loop, which then need not look the layout up each time.
+    #[inline]
+    pub fn entries(&self) -> impl Fn(usize, usize) -> usize + Copy + use<> {
+        let [per_pre, per_post] =
+            if self.rows == Side::Post { [1, self.matrix.columns] } else { [self.matrix.columns, 1] };
+        move |pre, post| pre * per_pre + post * per_post
     }
 
     /// Sets an entry to `weight`, which is about `near`.

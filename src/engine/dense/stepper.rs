@@ -121,7 +121,8 @@ impl<'a> Stepper<'a> {
         }
         let (sources, targets) = (wired.layout.sources, wired.layout.targets);
         let fan = Arc::new(Fan::split(wired, std::slice::from_ref(&(0..targets)), true).pop()?);
-        let bank = Bank::new(model, spec, rule, wired, fan.clone());
+        let by_rows = division.silence.as_ref().is_none_or(|silence| silence.side == Side::Pre);
+        let bank = Bank::new(model, spec, rule, wired, fan.clone(), by_rows);
         let mut places = vec![0; if division.has_events && !fan.delays.is_empty() { sources * targets } else { 0 }];
         if !places.is_empty() {
             fan.for_each(|place, source, target| places[source * targets + target] = place as u32);
@@ -165,8 +166,10 @@ impl<'a> Stepper<'a> {
     /// Goes through the trials from number `first` on. `outcomes` has their events, if it is told of any.
     pub fn run(&mut self, first: u64, batch: &Batch, outcomes: &[Outcome], weights: &Weights) -> Result<()> {
         let (spec, Some(trials)) = (self.bank.spec(), self.model.schedule.trials()) else { return Ok(()) };
+        let entry = weights.entries();
         if self.touches_weight(false) {
-            self.bank.set_weights(|pre, post| weights.matrix.values[weights.entry(pre, post)].into());
+            let values = &weights.matrix.values[..];
+            self.bank.set_weights(move |pre, post| values[entry(pre, post)].into());
         }
         let origins = [Side::Pre, Side::Post].map(|side| self.model.origin(spec.population_at(side)));
         let mut active = None;
@@ -199,7 +202,8 @@ impl<'a> Stepper<'a> {
             sparing.done.fill(0);
         }
         if let Some(changes) = &mut self.changes {
-            self.bank.take_changes(|pre, post, change| changes.values[weights.entry(pre, post)] = change as f32);
+            let sums = &mut changes.values[..];
+            self.bank.take_changes(move |pre, post, change| sums[entry(pre, post)] = change as f32);
         }
         Ok(())
     }

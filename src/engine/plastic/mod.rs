@@ -133,11 +133,18 @@ pub struct Bank<'a> {
 }
 
 impl<'a> Bank<'a> {
-    /// `rule` is the projection's, or the part of it that the bank is to run.
-    pub fn new(model: &'a Model, spec: &'a Projection, rule: &Rule, wired: &Synapses, fan: Arc<Fan>) -> Self {
+    /// `rule` is the projection's, or the part of it that the bank is to run. `by_rows` says that it will mostly step whole rows.
+    pub fn new(
+        model: &'a Model,
+        spec: &'a Projection,
+        rule: &Rule,
+        wired: &Synapses,
+        fan: Arc<Fan>,
+        by_rows: bool,
+    ) -> Self {
         let flow = spec.flow(!fan.delays.is_empty());
         let counts = [1, fan.sources(), fan.range.len(), fan.targets.len()];
-        let mut store = Store::new(spec, &flow, counts);
+        let mut store = Store::new(spec, &flow, counts, by_rows);
         let (weights, stride) = store.column_mut(WEIGHT);
         weights
             .iter_mut()

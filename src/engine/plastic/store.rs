@@ -62,7 +62,7 @@ struct Table {
 #[derive(Clone, Debug)]
 pub struct Store {
     pub cells: Vec<Cell>,
-    /// By [`Home`]. Where all synapses are stepped together, each of their cells has a table of its own after those.
+    /// By [`Home`]. Where whole rows are stepped together, each of their cells has a table of its own after those.
     tables: Vec<Table>,
     /// By cell.
     amplitudes: Vec<Amplitudes>,
@@ -93,11 +93,11 @@ vectorised! {
 }
 
 impl Store {
-    /// `counts` has how many records there are of each home.
-    pub fn new(spec: &Projection, flow: &Flow, counts: [usize; 4]) -> Self {
+    /// `counts` has how many records there are of each home. `by_rows` says that whole rows of synapses are mostly stepped together.
+    pub fn new(spec: &Projection, flow: &Flow, counts: [usize; 4], by_rows: bool) -> Self {
         let (mut tables, mut paces) = (vec![Table::default(); Home::ALL.len()], Vec::<Pace>::new());
         let mut add = |home: Home, initial: f64, course: Course| {
-            let table = if home == Home::Synapse && spec.beat.is_some() { tables.len() } else { home as usize };
+            let table = if home == Home::Synapse && by_rows { tables.len() } else { home as usize };
             tables.resize(tables.len().max(table + 1), Table::default());
             let record = &mut tables[table].values;
             let offset = record.len();
@@ -384,7 +384,10 @@ impl Store {
     pub fn add(&mut self, cell: usize, span: &Span, lanes: &[f64]) {
         let index = span.at(self.cells[cell].home);
         let (values, stride) = self.column_mut(cell);
-        index.each(lanes.iter(), |&value, at| values[at * stride] += value);
+        match (index, stride) {
+            (Index::From(first), 1) => values[first..].iter_mut().zip(lanes).for_each(|(sum, value)| *sum += value),
+            _ => index.each(lanes.iter(), |&value, at| values[at * stride] += value),
+        }
     }
 
     /// The tables, and the places in their records, of the projection's own variables.

@@ -77,7 +77,9 @@ pub fn split<'a>(
             }
             let fan = Arc::new(fan);
             let weights = match &wired.weight {
-                _ if is_kept => Weights::Kept(Box::new(Bank::new(model, spec, &spec.rule, wired, fan.clone()))),
+                _ if is_kept => {
+                    Weights::Kept(Box::new(Bank::new(model, spec, &spec.rule, wired, fan.clone(), spec.beat.is_some())))
+                }
                 Values::Same(weight) => Weights::Fixed(Values::Same(spec.sign() * weight)),
                 Values::Each(all) => {
                     Weights::Fixed(Values::Each(slots.iter().map(|&slot| spec.sign() * all[slot as usize]).collect()))
