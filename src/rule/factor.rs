@@ -83,7 +83,23 @@ impl Term {
         let silent = |var| is_0(var).then_some(0.0);
         // Zero times a division by zero is not zero, and skipping it would hide the fault.
         let finite = |atom: &Expr| atom.value(&silent).map_or_else(|| is_total(atom), f64::is_finite);
-        self.atoms.iter().any(|atom| atom.value(&silent) == Some(0.0)) && self.atoms.iter().all(finite)
+        self.atoms.iter().any(|atom| value_with_zeros(atom, &silent) == Some(0.0)) && self.atoms.iter().all(finite)
+    }
+}
+
+/// As [`Expr::value`], but a product with 0 needs no more than that its other factor is defined.
+fn value_with_zeros(expr: &Expr, known: &impl Fn(Var) -> Option<f64>) -> Option<f64> {
+    let value = |part| value_with_zeros(part, known);
+    match &expr.node {
+        Node::Unary(op, inner) => Some(op.apply(value(inner)?)),
+        Node::Binary(op, pair) => match (op, value(&pair[0]), value(&pair[1])) {
+            (_, Some(a), Some(b)) => Some(op.apply(a, b)),
+            (Binary::Mul, Some(0.0), _) if is_total(&pair[1]) => Some(0.0),
+            (Binary::Mul, _, Some(0.0)) if is_total(&pair[0]) => Some(0.0),
+            _ => None,
+        },
+        Node::If(parts) => value(&parts[if value(&parts[0])? != 0.0 { 1 } else { 2 }]),
+        _ => expr.value(known),
     }
 }
 

@@ -140,6 +140,14 @@ fn a_term_vanishes_only_if_it_is_certainly_zero() {
     assert!(vanishes("post.count * exp(post.u)") && vanishes("(post.count > 0) * w") && vanishes("sqrt(post.count)"));
     assert!(!vanishes("exp(post.count)") && !vanishes("pre.count") && !vanishes("post.count * log(post.count)"));
     assert!(!vanishes("post.count / post.u"));
+    assert!(
+        vanishes("tanh(post.count * (pre.count - w))")
+            && vanishes("clip(w * post.count - post.count * pre.count, -1, 1)")
+    );
+    assert!(
+        !vanishes("exp(post.count * w)") && !vanishes("tanh(post.count * log(w))") && !vanishes("tanh(post.count - w)")
+    );
+    assert!(!vanishes("min(1 / (post.count * w), 0)"));
 }
 
 fn any_expression() -> impl Strategy<Value = String> {

@@ -8,7 +8,7 @@ use crate::model::EngineKind;
 use crate::network::Values;
 use crate::testing::seeded;
 
-const FORWARD: [&str; 12] = [
+const FORWARD: [&str; 13] = [
     "on_trial = 'w += 0.1 * post.count * (pre.x - post.count * w)'",
     "on_trial = 'w += 0.1 * pre.x * (post.count - 1.25 * post.u_mean)'",
     "on_trial = 'w += 0.1 * pre.x * (post.count - sum_in(w * pre.x))'",
@@ -19,6 +19,7 @@ const FORWARD: [&str; 12] = [
     "on_trial = 'w += if(post.count > 0, pre.x - w, -0.1 * w) * 0.1'\nbounds = [-1, 1.5]",
     "on_trial = 'w += 0.1 * sum_in(max(w, pre.x)) * post.count / (1 + t)'",
     "on_trial = 'w += 0.1 * post.count * pre.x'\non_batch = 'w /= sqrt(1 + sum_in(w^2)); w += 0.1 * post.threshold'",
+    "on_trial = 'w += 0.1 * tanh(post.count * (pre.x - w)) + 0.01 * pre.x * clip(post.u * post.count, -1, 1)'",
     "on_post = 'w += 0.1 * (pre.x - w) + 0.01 * post.drive'",
     "",
 ];
