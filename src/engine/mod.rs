@@ -160,7 +160,11 @@ fn windowed<'a>(
 /// What the user is told at the start, if the model has to run on the general queue without asking for it, or on another slow way.
 pub fn detour(model: &Model, network: &Network) -> Option<String> {
     let obstacle = match model.schedule.trials() {
-        _ if model.engine.is_some() || model.has_codes() => None,
+        _ if model.has_codes() => None,
+        Some(_) if model.engine == Some(EngineKind::Dense) => {
+            return dense::burden(model, network).filter(|_| dense::obstacle(model, network).is_none());
+        }
+        _ if model.engine.is_some() => None,
         Some(_) if !model.has_equations() => match dense::obstacle(model, network) {
             None => return dense::burden(model, network),
             obstacle => obstacle,

@@ -1,6 +1,8 @@
 //! Which models the trial kernel can run, and which of them are a single layer.
 
 use super::division::Division;
+use super::factors::Factored;
+use super::learn::{change_in_trial, rows_of};
 use crate::engine::fan::WIDEST;
 use crate::engine::obstacle::Obstacle;
 use crate::model::{Model, Origin, Part, Probe, Projection};
@@ -57,15 +59,25 @@ pub fn obstacle(model: &Model, network: &Network) -> Option<Obstacle> {
 /// What the user is told of a model that it can run, if that is much slower than it looks.
 pub fn burden(model: &Model, network: &Network) -> Option<String> {
     const MANY: usize = 10_000;
-    model.projections.iter().zip(&network.projections).find_map(|(spec, wired)| {
+    let large = |(spec, wired): &(&Projection, &Synapses)| spec.learns() && wired.layout.synapses() > MANY;
+    model.projections.iter().zip(&network.projections).filter(large).find_map(|(spec, wired)| {
         let delays_differ = wired.delay.same().is_none();
-        let own = spec.flow(delays_differ).own.iter().position(|&home| home == Home::Synapse)?;
-        let is_spared = Division::of(spec, delays_differ, false).silence.is_some();
-        (spec.learns() && !is_spared && wired.layout.synapses() > MANY).then(|| {
-            format!(
+        let (division, rows) = (Division::of(spec, delays_differ, false), rows_of(spec));
+        let own = spec.flow(delays_differ).own.iter().position(|&home| home == Home::Synapse);
+        if let Some(own) = own.filter(|_| division.silence.is_none()) {
+            return Some(format!(
                 "`{}` of `projections.{}` is stepped at every synapse in every trial, which is slower: \
                  each synapse has its own, and those of a silent neuron cannot be left out",
                 spec.own[own].name, spec.name
+            ));
+        }
+        let factored = Factored::new(&change_in_trial(&division.factored), rows);
+        factored.mixed.iter().any(|(_, is_gated)| !is_gated).then(|| {
+            format!(
+                "the rule of `projections.{}` is worked out at every synapse in every trial, which is slower: \
+                 a term has no factors, and is not 0 while `{}.count` is",
+                spec.name,
+                ["pre", "post"][rows as usize]
             )
         })
     })

@@ -52,18 +52,13 @@ pub struct Weights<'a> {
 impl<'a> Weights<'a> {
     /// `rule` is the part of the projection's that can be factored.
     pub fn new(model: &'a Model, spec: &'a Projection, rule: &Rule, wired: &'a Synapses) -> Self {
-        let (rows, layout) = (if spec.from == Origin::Input { Side::Post } else { Side::Pre }, &wired.layout);
+        let (rows, layout) = (rows_of(spec), &wired.layout);
         let (low, high) = spec.bounds;
         let (near_low, near_high) = (low as f32, high as f32);
         let low = if f64::from(near_low) < low { near_low.next_up() } else { near_low };
         let high = if f64::from(near_high) > high { near_high.next_down() } else { near_high };
         let rule = rule.measured_from(|side| model.origin(spec.population_at(side)));
-        // A change that is the same at each of a trial's spikes is that change times their count.
-        let times_count = |side, change| Expr::binary(Binary::Mul, Expr::var(Var::Neuron(side, Field::Count)), change);
-        let [on_pre, _] = Arrivals::split(&rule);
-        let on_post = rule.change(Handler::Post).map(|change| times_count(Side::Post, change));
-        let parts = rule.change(Handler::Trial).into_iter().chain(on_post);
-        let change = parts.fold(times_count(Side::Pre, on_pre.expr()), |a, b| Expr::binary(Binary::Add, a, b));
+        let change = change_in_trial(&rule);
         let mut counting = Polynomial::of(&change);
         counting.terms.retain(|term| wired.delay.same().is_none() && term.expr().reads(Var::PRE_COUNT));
         let size = layout.targets * layout.sources;
@@ -295,6 +290,20 @@ impl<'a> Weights<'a> {
         let what = format!("a weight {} neuron {row}", if self.rows == Side::Pre { "from" } else { "onto" });
         diverged(self.model, &self.spec.name, &what, f64::from(weight), clock.now)
     }
+}
+
+/// The side whose neurons the rows of a projection's matrix belong to.
+pub fn rows_of(spec: &Projection) -> Side {
+    if spec.from == Origin::Input { Side::Post } else { Side::Pre }
+}
+
+/// What a trial adds to a weight. A change that is the same at each of its spikes is that change times their count.
+pub fn change_in_trial(rule: &Rule) -> Expr {
+    let times_count = |side, change| Expr::binary(Binary::Mul, Expr::var(Var::Neuron(side, Field::Count)), change);
+    let [on_pre, _] = Arrivals::split(rule);
+    let on_post = rule.change(Handler::Post).map(|change| times_count(Side::Post, change));
+    let parts = rule.change(Handler::Trial).into_iter().chain(on_post);
+    parts.fold(times_count(Side::Pre, on_pre.expr()), |a, b| Expr::binary(Binary::Add, a, b))
 }
 
 /// Whether it reads the weight only as a plain factor, and once in each term.
