@@ -40,9 +40,7 @@ impl<'a> Layer<'a> {
         sheet.add_bias();
         let race = Race::new(self.constants, &sheet.thresholds, lateral);
         let trials = self.outcomes.par_iter_mut().zip(sheet.drive.values.par_chunks(sheet.drive.columns));
-        trials
-            .with_min_len(GRAIN.div_ceil(sheet.drive.columns))
-            .for_each_init(Default::default, |field, (outcome, drive)| race.run(drive, field, outcome));
+        trials.with_min_len(GRAIN.div_ceil(sheet.drive.columns)).for_each(|(outcome, drive)| race.run(drive, outcome));
         sheet.activity.clear();
         let scene = Scene {
             constants: self.constants,

@@ -4,6 +4,8 @@
 //! threshold at `s = −c / (b − threshold)`, its key, and a jump of `−w` at `s` adds
 //! `w · s / (b − threshold)` to that. So the loop needs no `exp`, no `log` and no division.
 
+use std::cell::RefCell;
+
 use super::candidates;
 use crate::base::lanes::*;
 use crate::base::matrix::Matrix;
@@ -65,7 +67,7 @@ pub struct Trial {
 ///
 /// They are padded to whole vectors, so that no loop over them has a scalar tail.
 #[derive(Default)]
-pub struct Field {
+struct Field {
     neurons: Vec<u16>,
     keys: Vec<f64>,
     /// `1 / (b − threshold)`, and 0 while the neuron is refractory.
@@ -94,8 +96,10 @@ impl<'a> Race<'a> {
         Self { constants, thresholds, hurdles, lateral }
     }
 
-    pub fn run(&self, drive: &[f32], field: &mut Field, trial: &mut Trial) {
-        run(self, drive, field, trial);
+    pub fn run(&self, drive: &[f32], trial: &mut Trial) {
+        // A thread keeps its field from batch to batch, so that it need not grow again.
+        thread_local!(static FIELD: RefCell<Field> = RefCell::default());
+        FIELD.with_borrow_mut(|field| run(self, drive, field, trial));
     }
 }
 

@@ -197,39 +197,43 @@ fn carry<const LOW: bool, const HIGH: bool>(
     size
 }
 
-/// [`carry`] for a row, a cache line at a time. Returns the largest size.
+/// The weights of a row, their remainders, and their changes.
+type Parts<'a> = (&'a mut [f32], &'a mut [f32], &'a mut [f32]);
+
+/// [`carry`] for as many groups of `WIDTH` as there are. Returns the largest size, and what is left.
 #[inline(always)]
-fn carry_row<const LOW: bool, const HIGH: bool>(
-    (weights, remainder, change): (&mut [f32], &mut [f32], &mut [f32]),
+fn carry_groups<'a, const WIDTH: usize, const LOW: bool, const HIGH: bool>(
+    (weights, remainder, change): Parts<'a>,
     terms: [f32; 3],
     bounds: (f32, f32),
-) -> u32 {
-    const LINE: usize = 16;
+) -> (u32, Parts<'a>) {
     const AHEAD: usize = 256;
-    let (mut largest, whole) = ([0; LINE], weights.len() / LINE * LINE);
-    for ((weights, remainder), change) in weights[..whole]
-        .as_chunks_mut::<LINE>()
-        .0
-        .iter_mut()
-        .zip(remainder.as_chunks_mut::<LINE>().0)
-        .zip(change.as_chunks_mut::<LINE>().0)
-    {
+    let mut largest = [0; WIDTH];
+    let [(weights, last_weights), (remainder, last_remainder), (change, last_change)] =
+        [weights.as_chunks_mut::<WIDTH>(), remainder.as_chunks_mut(), change.as_chunks_mut()];
+    for ((weights, remainder), change) in weights.iter_mut().zip(remainder).zip(change) {
         cache::soon(weights, AHEAD);
         cache::soon(remainder, AHEAD);
         // All is loaded before anything is stored: a load waits for a store at the same place in another page.
-        let (mut next, mut beyond, sums) = (*weights, *remainder, std::mem::take(change));
-        for lane in 0..LINE {
+        let (mut next, mut beyond, sums) = (*weights, *remainder, std::mem::replace(change, [0.0; WIDTH]));
+        for lane in 0..WIDTH {
             largest[lane] =
                 largest[lane].max(carry::<LOW, HIGH>((&mut next[lane], &mut beyond[lane], sums[lane]), terms, bounds));
         }
         (*weights, *remainder) = (next, beyond);
     }
-    let mut most = largest.into_iter().fold(0, u32::max);
-    for ((weight, beyond), change) in weights[whole..].iter_mut().zip(&mut remainder[whole..]).zip(&mut change[whole..])
-    {
-        most = most.max(carry::<LOW, HIGH>((weight, beyond, std::mem::take(change)), terms, bounds));
+    (largest.into_iter().fold(0, u32::max), (last_weights, last_remainder, last_change))
+}
+
+/// [`carry`] for a row, a cache line at a time while there is one. Returns the largest size.
+#[inline(always)]
+fn carry_row<const LOW: bool, const HIGH: bool>(row: Parts, terms: [f32; 3], bounds: (f32, f32)) -> u32 {
+    let (in_lines, rest) = carry_groups::<16, LOW, HIGH>(row, terms, bounds);
+    if rest.0.is_empty() {
+        return in_lines;
     }
-    most
+    let (in_half, rest) = carry_groups::<8, LOW, HIGH>(rest, terms, bounds);
+    in_lines.max(in_half).max(carry_groups::<1, LOW, HIGH>(rest, terms, bounds).0)
 }
 
 impl Update<'_> {
