@@ -128,7 +128,17 @@ impl Columns {
     /// The places and the sources of the synapses onto `target`.
     #[inline]
     pub fn onto(&self, target: usize) -> (&[u32], &[u32]) {
-        let range = self.starts[target] as usize..self.starts[target + 1] as usize;
-        (&self.places[range.clone()], &self.sources[range])
+        (&self.places[self.of_target(target)], &self.sources[self.of_target(target)])
+    }
+
+    /// Where those are, if all are counted column by column.
+    #[inline]
+    pub fn of_target(&self, target: usize) -> Range<usize> {
+        self.starts[target] as usize..self.starts[target + 1] as usize
+    }
+
+    /// The places of all synapses, column by column.
+    pub fn places(&self) -> &[u32] {
+        &self.places
     }
 }

@@ -35,7 +35,12 @@ impl Saved {
     }
 
     /// Sets each of `targets` from its row.
-    pub fn each<T, const N: usize>(&self, name: &str, targets: &mut [T], set: impl Fn(&mut T, [f64; N])) -> Restored {
+    pub fn each<T, const N: usize>(
+        &self,
+        name: &str,
+        targets: &mut [T],
+        mut set: impl FnMut(&mut T, [f64; N]),
+    ) -> Restored {
         let rows = Some(self.rows(name)?).filter(|rows| rows.len() == targets.len()).ok_or_else(|| unfit(name))?;
         targets.iter_mut().zip(rows).for_each(|(target, row)| set(target, *row));
         Ok(())

@@ -115,7 +115,18 @@ fn a_run_that_is_stopped_and_resumed_on_other_threads_has_the_same_bits() {
     let equations = ["windowed", "queue"]
         .into_iter()
         .flat_map(|engine| on_engine(&[Shape::Equations, Shape::AnyEquations], engine, &[]).take(15));
-    for (folder, whole) in trials.chain(equations).chain(on_engine(&[Shape::Delayed], "windowed", &[]).take(25)) {
+    // Its synapses are kept by target, and saved by source.
+    let momentum = Folder::new(
+        "[input]\ndata = 'x.csv'\n[run]\ntrial = 30\nbatch = 4\nbatches = 5\n\
+         [populations.a]\nsize = 5\ntau = 10\nthreshold = 1\nrefractory = 4\n\
+         [projections.p]\nfrom = 'input'\nto = 'a'\ninit = 'unit-norm'\nstate.m = { uniform = [0, 0.1] }\n\
+         on_trial = 'm += 0.2 * (post.count * (pre.x - w) - m); w += 0.1 * m'",
+        &[("x.csv", "2,0,1\n-1,3,0\n0,-2,-2\n")],
+    );
+    let whole = Recording::open(momentum.run("fast.h5", &[]).unwrap()).unwrap();
+    for (folder, whole) in
+        trials.chain([(momentum, whole)]).chain(equations).chain(on_engine(&[Shape::Delayed], "windowed", &[]).take(25))
+    {
         let (path, model) = (folder.path("pieces.h5"), folder.model(&[]).unwrap());
         let stopping = RunOptions { resume: true, threads: Some(3), ..RunOptions::default() };
         stopping.stop.store(true, std::sync::atomic::Ordering::Relaxed);

@@ -3,9 +3,9 @@
 //! A variable that only one side flows into is stepped once for each neuron. Where a change of
 //! the weight reads it, its values are noted, and they then join that side's factor.
 
-use super::silence::Silence;
+use super::silence::{Quiet, Silence, pass_silent};
 use crate::model::{Course, Projection};
-use crate::rule::{Binary, Expr, Field, Flow, Handler, Home, Node, Polynomial, Rule, Side, Statement, Unary, Var};
+use crate::rule::{Binary, Expr, Field, Flow, Handler, Home, Node, Rule, Side, Statement, Unary, Var};
 
 pub struct Division {
     pub factored: Rule,
@@ -16,6 +16,8 @@ pub struct Division {
     pub fading: Vec<Option<f64>>,
     /// If the stepped part can leave out the synapses of silent neurons. It then catches up in `Handler::Advance`.
     pub silence: Option<Silence>,
+    /// By [`Side`]: whether a spike at the other end does nothing to the synapse of a neuron that is silent all trial.
+    pub passes_silent: [bool; 2],
 }
 
 /// The factor of a variable on itself, if its one statement adds nothing else while the neuron on `side` is silent.
@@ -23,11 +25,7 @@ fn fading(spec: &Projection, variable: usize, side: Side) -> Option<f64> {
     let writes: Vec<_> =
         spec.rule.statements().filter(|(_, statement)| statement.target == Var::Own(variable)).collect();
     let ([(_, statement)], Course::Stays) = (&writes[..], spec.own[variable].course) else { return None };
-    let mut terms = Polynomial::of(&statement.result()).terms;
-    terms.retain(|term| !term.vanishes(side));
-    let [term] = &terms[..] else { return None };
-    (term.atoms == [Expr::var(Var::Own(variable))] && (0.0..=1.0).contains(&term.coefficient))
-        .then_some(term.coefficient)
+    Quiet::of(spec, side).left(statement).filter(|left| (0.0..=1.0).contains(left))
 }
 
 /// The parts of a change that are noted: its variables, or a whole comparison of one. A note is an
@@ -91,6 +89,7 @@ impl Division {
             has_events: false,
             fading: Vec::new(),
             silence: None,
+            passes_silent: [false; 2],
         };
         let silence = Silence::of(spec, &flow, delays_differ);
         for handler in [Handler::Pre, Handler::Post, Handler::Trial, Handler::Batch] {
@@ -132,7 +131,9 @@ impl Division {
         }
         division.has_events |= delays_differ && division.stepped.reads(Var::PRE_COUNT);
         silence.iter().for_each(|silence| division.stepped.set(Handler::Advance, silence.catch_up.clone()));
-        Self { silence, ..division }
+        let passes_silent = [(Side::Pre, Handler::Post), (Side::Post, Handler::Pre)]
+            .map(|(side, handler)| pass_silent(spec, &flow, delays_differ, side, division.stepped.on(handler)));
+        Self { silence, passes_silent, ..division }
     }
 
     /// Whether a stepped `on_pre` or `on_post` reads the potentials on `side`.

@@ -12,6 +12,7 @@ mod factors;
 mod layer;
 mod lca;
 mod learn;
+mod pairs;
 mod potentials;
 mod race;
 mod sheet;

@@ -11,6 +11,8 @@ use crate::rule::{Binary, Expr, Field, Flow, Handler, Home, Node, Polynomial, Ru
 pub struct Silence {
     /// The end at which a silent neuron's synapses are left out.
     pub side: Side,
+    /// Whether a trial does nothing to a synapse unless both its neurons spike.
+    pub is_mutual: bool,
     /// The share of each variable that a silent trial leaves.
     lefts: Vec<f64>,
     /// What catches up. It reads the numbers of a [`Gap`] as signals.
@@ -20,7 +22,6 @@ pub struct Silence {
 }
 
 /// Some silent trials. For each variable: its sum over their starts, and what is left of it, if it was 1 before.
-#[derive(Clone)]
 pub struct Gap(Vec<f64>);
 
 impl World for Gap {
@@ -30,7 +31,7 @@ impl World for Gap {
 }
 
 /// What is known to be 0 in a trial in which the neuron on `side` is silent.
-struct Quiet {
+pub struct Quiet {
     side: Side,
     variables: Vec<bool>,
 }
@@ -42,7 +43,7 @@ impl Quiet {
         rule.statements().filter(move |&(handler, _)| handler == spikes || handler == Handler::Trial)
     }
 
-    fn of(spec: &Projection, side: Side) -> Self {
+    pub fn of(spec: &Projection, side: Side) -> Self {
         let starts_at_0 = spec.own.iter().map(|own| {
             own.restarts && own.first.same() == Some(0.0) && matches!(own.course, Course::Stays | Course::Trace(_))
         });
@@ -64,6 +65,30 @@ impl Quiet {
         terms.retain(|term| !term.vanishes_with(is_0));
         terms
     }
+
+    /// The share of its variable that a statement leaves, if it adds nothing else to it.
+    pub fn left(&self, statement: &Statement) -> Option<f64> {
+        match &self.terms(&statement.result())[..] {
+            [] => Some(0.0),
+            [term] if term.atoms == [Expr::var(statement.target)] => Some(term.coefficient),
+            _ => None,
+        }
+    }
+}
+
+/// Whether it is known when a neuron on `side` is silent, and each synapse can then be judged by itself.
+fn can_leave_out(spec: &Projection, side: Side, delays_differ: bool) -> bool {
+    let is_known = side == Side::Post || !(spec.is_analog || delays_differ);
+    is_known && !spec.rule.has_sums() && spec.precision.traces.is_none()
+}
+
+/// Whether some `statements` write at single synapses, but change none whose neuron on `side` is silent all trial.
+pub fn pass_silent(spec: &Projection, flow: &Flow, delays_differ: bool, side: Side, statements: &[Statement]) -> bool {
+    let mut private = statements.iter().filter(|statement| flow.home_of(statement.target) == Home::Synapse).peekable();
+    private.peek().is_some() && can_leave_out(spec, side, delays_differ) && {
+        let quiet = Quiet::of(spec, side);
+        private.all(|statement| quiet.terms(&statement.change()).is_empty())
+    }
 }
 
 /// The variable that a term is in proportion to, if it reads nothing else but the weight.
@@ -79,13 +104,16 @@ fn proportional(term: &Term) -> Option<usize> {
 impl Silence {
     /// Nothing if no synapse has a variable for itself, or if none can be left out.
     pub fn of(spec: &Projection, flow: &Flow, delays_differ: bool) -> Option<Self> {
-        if !flow.own.contains(&Home::Synapse) || spec.rule.has_sums() || spec.precision.traces.is_some() {
+        if !flow.own.contains(&Home::Synapse) {
             return None;
         }
-        // A source's synapses lie side by side. But an input is seldom as quiet as the neurons that it drives.
+        // An input is seldom as quiet as the neurons that it drives.
         let sides = if spec.is_recurrent() { [Side::Pre, Side::Post] } else { [Side::Post, Side::Pre] };
-        let is_known = |side: &Side| *side == Side::Post || !(spec.is_analog || delays_differ);
-        sides.into_iter().filter(is_known).find_map(|side| Self::at(spec, flow, &Quiet::of(spec, side)))
+        let known = sides.into_iter().filter(|&side| can_leave_out(spec, side, delays_differ));
+        let mut ways = known.filter_map(|side| Self::at(spec, flow, &Quiet::of(spec, side)));
+        let first = ways.next()?;
+        let is_mutual = first.catch_up.is_empty() && ways.any(|other| other.catch_up.is_empty());
+        Some(Self { is_mutual, ..first })
     }
 
     fn at(spec: &Projection, flow: &Flow, quiet: &Quiet) -> Option<Self> {
@@ -106,11 +134,7 @@ impl Silence {
                     }
                 }
                 Var::Own(own) if is_private(statement.target) && !quiet.variables[own] => {
-                    let left = match &quiet.terms(&statement.result())[..] {
-                        [] => 0.0,
-                        [term] if term.atoms == [Expr::var(statement.target)] => term.coefficient,
-                        _ => return None,
-                    };
+                    let left = quiet.left(statement)?;
                     let may_fade = handler == Handler::Trial && (0.0..=1.0).contains(&left);
                     lefts[own] *= (may_fade || left == 1.0).then_some(left)?;
                 }
@@ -122,18 +146,20 @@ impl Silence {
             .map(|own| Statement::new(Var::Own(own), Some(Binary::Mul), Expr::var(Var::Signal(2 * own + 1))));
         let changed = |change| Statement::new(Var::Weight, Some(Binary::Add), change);
         let split = |statement: &Statement| {
+            let change = statement.change();
+            if statement.target != Var::Weight || !change.variables().into_iter().any(is_private) {
+                return vec![statement.clone()];
+            }
             let (private, shared): (Vec<_>, Vec<_>) =
-                Polynomial::of(&statement.change()).terms.into_iter().partition(reads_private);
-            let is_whole = statement.target != Var::Weight
-                || !statement.change().variables().into_iter().any(is_private)
-                || (shared.is_empty() && !private.is_empty());
-            if is_whole {
+                Polynomial::of(&change).terms.into_iter().partition(reads_private);
+            if shared.is_empty() && !private.is_empty() {
                 return vec![statement.clone()];
             }
             [private, shared].into_iter().map(|terms| changed(Polynomial { terms }.expr())).collect()
         };
         Some(Self {
             side: quiet.side,
+            is_mutual: false,
             catch_up: changes.into_iter().map(changed).chain(fades).collect(),
             on_trial: spec.rule.on(Handler::Trial).iter().flat_map(split).collect(),
             lefts,

@@ -6,11 +6,12 @@ use super::batch::{Batch, Supply};
 use super::circuit::{ALL, Entry, Outcome, What};
 use super::division::Division;
 use super::learn::Weights;
+use super::pairs::Pairs;
 use super::silence::Gap;
 use crate::Result;
 use crate::base::matrix::Matrix;
 use crate::engine::fan::Fan;
-use crate::engine::plastic::{Bank, Span, World};
+use crate::engine::plastic::{Bank, Only, Span, World};
 use crate::model::{Model, Projection};
 use crate::network::Synapses;
 use crate::rule::{Field, Handler, Home, Rule, Side, Var};
@@ -26,14 +27,17 @@ pub struct Stepper<'a> {
     pub changes: Option<Matrix>,
     /// If it is told of each spike: the counts so far.
     counts: Option<Counts>,
-    /// If the delays differ too, the place of each `[pre, post]`.
-    places: Vec<u32>,
+    /// Empty unless it picks out single synapses.
+    pairs: Pairs,
+    /// As a [`Division`] has it.
+    passes_silent: [bool; 2],
     sparing: Option<Sparing>,
 }
 
 /// Leaves out the synapses of the neurons on one side while those are silent.
 struct Sparing {
     side: Side,
+    is_mutual: bool,
     gaps: Vec<Gap>,
     /// For each neuron, how many trials of this batch its synapses have been through.
     done: Vec<usize>,
@@ -44,9 +48,36 @@ impl Sparing {
     fn catch_up(&mut self, bank: &mut Bank, neuron: u32, trial: usize, now: f64) -> Result<()> {
         match trial - std::mem::replace(&mut self.done[neuron as usize], trial + 1) {
             0 => Ok(()),
-            gap => bank.on_some(Handler::Advance, Some((self.side, &[neuron])), now, &self.gaps[gap]),
+            gap => bank.on_some(Handler::Advance, Only::Of(self.side, &[neuron]), now, &self.gaps[gap]),
         }
     }
+
+    /// Calls `work` with the synapses that take part in a trial.
+    fn with<T>(
+        sparing: Option<&Self>,
+        pairs: &mut Pairs,
+        batch: &Batch,
+        trial: usize,
+        work: impl FnOnce(Only) -> T,
+    ) -> T {
+        let Some(&Self { side, is_mutual, .. }) = sparing else { return work(Only::All) };
+        if is_mutual && few(batch, side.other(), trial).is_some() {
+            work(Only::In(&pairs.between(active(batch, Side::Pre, trial), active(batch, Side::Post, trial))))
+        } else {
+            work(Only::Of(side, active(batch, side, trial)))
+        }
+    }
+}
+
+/// The neurons on `side` that spike in a trial.
+fn active<'b>(batch: &'b Batch, side: Side, trial: usize) -> &'b [u32] {
+    let activity = batch.end(side).activity;
+    &activity.neurons[activity.entries(trial)]
+}
+
+/// The same, if picking out their synapses is quicker than going through all.
+fn few<'b>(batch: &'b Batch, side: Side, trial: usize) -> Option<&'b [u32]> {
+    Some(active(batch, side, trial)).filter(|neurons| 3 * neurons.len() <= batch.end(side).activity.size)
 }
 
 struct Counts {
@@ -121,12 +152,13 @@ impl<'a> Stepper<'a> {
         }
         let (sources, targets) = (wired.layout.sources, wired.layout.targets);
         let fan = Arc::new(Fan::split(wired, std::slice::from_ref(&(0..targets)), true).pop()?);
-        let by_rows = division.silence.as_ref().is_none_or(|silence| silence.side == Side::Pre);
-        let bank = Bank::new(model, spec, rule, wired, fan.clone(), by_rows);
-        let mut places = vec![0; if division.has_events && !fan.delays.is_empty() { sources * targets } else { 0 }];
-        if !places.is_empty() {
-            fan.for_each(|place, source, target| places[source * targets + target] = place as u32);
-        }
+        // Where delays differ, an arrival is known by its place, which must then be its record.
+        let side = division.silence.as_ref().map_or(Side::Pre, |silence| silence.side);
+        let stepped = Some(side).filter(|&side| side == Side::Pre || fan.delays.is_empty());
+        let bank = Bank::new(model, spec, rule, wired, fan.clone(), stepped);
+        let picks = (division.has_events && !fan.delays.is_empty())
+            || division.passes_silent.contains(&true)
+            || division.silence.as_ref().is_some_and(|silence| silence.is_mutual);
         let arrived = wired.delay.same().map_or(fan.targets.len(), |delay| if delay > 0.0 { sources } else { 0 });
         let changes_weight =
             rule.statements().any(|(handler, statement)| handler != Handler::Batch && statement.target == Var::Weight);
@@ -145,9 +177,11 @@ impl<'a> Stepper<'a> {
                 arrived: vec![0.0; arrived],
                 fan,
             }),
-            places,
+            pairs: if picks { Pairs::of(&bank) } else { Pairs::default() },
+            passes_silent: division.passes_silent,
             sparing: division.silence.as_ref().map(|silence| Sparing {
                 side: silence.side,
+                is_mutual: silence.is_mutual,
                 gaps: silence.gaps(batch),
                 done: vec![0; [sources, targets][silence.side as usize]],
             }),
@@ -172,15 +206,17 @@ impl<'a> Stepper<'a> {
             self.bank.set_weights(move |pre, post| values[entry(pre, post)].into());
         }
         let origins = [Side::Pre, Side::Post].map(|side| self.model.origin(spec.population_at(side)));
-        let mut active = None;
         for (trial, clock) in batch.clocks.iter().enumerate() {
             let start = trials.start(first + trial as u64);
-            self.bank.restart_some(active, start);
+            match trial.checked_sub(1) {
+                None => self.bank.restart(start),
+                Some(last) => Sparing::with(self.sparing.as_ref(), &mut self.pairs, batch, last, |only| {
+                    self.bank.restart_some(only, start)
+                }),
+            }
             if let Some(sparing) = &mut self.sparing {
-                let activity = batch.end(sparing.side).activity;
-                let neurons = &activity.neurons[activity.entries(trial)];
-                neurons.iter().try_for_each(|&neuron| sparing.catch_up(&mut self.bank, neuron, trial, start))?;
-                active = Some((sparing.side, neurons));
+                let mut neurons = active(batch, sparing.side, trial).iter();
+                neurons.try_for_each(|&neuron| sparing.catch_up(&mut self.bank, neuron, trial, start))?;
             }
             if spec.from.population().is_none() {
                 self.bank.take_input(batch.inputs.row(trial));
@@ -189,7 +225,10 @@ impl<'a> Stepper<'a> {
             if let Some(outcome) = outcomes.get(trial) {
                 self.follow(outcome, &moment)?;
             }
-            self.bank.on_some(Handler::Trial, active, clock.now, &Moment { counts: self.counts.as_ref(), ..moment })?;
+            let moment = Moment { counts: self.counts.as_ref(), ..moment };
+            Sparing::with(self.sparing.as_ref(), &mut self.pairs, batch, trial, |only| {
+                self.bank.on_some(Handler::Trial, only, clock.now, &moment)
+            })?;
             self.shared
                 .iter_mut()
                 .zip(self.bank.noted())
@@ -222,7 +261,9 @@ impl<'a> Stepper<'a> {
                 }
             }
         };
-        let (mut rows, mut targets, width) = (Vec::new(), Vec::new(), counts.fired[1].len());
+        let (mut rows, mut targets) = (Vec::new(), Vec::new());
+        let [few_sources, few_targets] = [Side::Pre, Side::Post]
+            .map(|side| self.passes_silent[side as usize].then(|| few(moment.batch, side, moment.trial))?);
         for wave in outcome.log.chunk_by(|a, b| a.wave == b.wave) {
             let mut entries = wave.iter().filter(|entry| entry.projection == self.projection).peekable();
             let Some(&&Entry { time, fired, potentials, .. }) = entries.peek() else { continue };
@@ -235,7 +276,7 @@ impl<'a> Stepper<'a> {
                         rows.push((source as usize, self.bank.fan().of(source as usize)));
                     }
                     What::Arrival { source, target } => {
-                        let place = self.places[source as usize * width + target as usize] as usize;
+                        let place = self.pairs.record(source, target);
                         counts.arrived[place] += 1.0;
                         rows.push((source as usize, place..place + 1));
                     }
@@ -243,8 +284,19 @@ impl<'a> Stepper<'a> {
             }
             let potentials = Some(potentials.map(|first| &outcome.potentials[first..]));
             let moment = Moment { counts: Some(counts), potentials, ..*moment };
-            self.bank.on_rows(Handler::Pre, &rows, time, &moment)?;
-            self.bank.on_columns(Handler::Post, &targets, time, &moment)?;
+            let (bank, pairs) = (&mut self.bank, &mut self.pairs);
+            match few_targets.filter(|_| counts.fan.delays.is_empty()) {
+                Some(few) => rows.iter().try_for_each(|&(source, _)| {
+                    bank.on_part(Handler::Pre, pairs.between(&[source as u32], few), time, &moment)
+                }),
+                None => bank.on_rows(Handler::Pre, &rows, time, &moment),
+            }?;
+            match few_sources {
+                Some(few) => targets.iter().try_for_each(|&target| {
+                    bank.on_part(Handler::Post, pairs.between(few, &[target as u32]), time, &moment)
+                }),
+                None => bank.on_columns(Handler::Post, &targets, time, &moment),
+            }?;
             rows.clear();
             targets.clear();
         }
@@ -261,8 +313,8 @@ impl<'a> Stepper<'a> {
         self.bank.on_all(Handler::Batch, now, &Thresholds(thresholds))?;
         if touches_weight {
             let (values, stride) = self.bank.weights();
-            self.bank.fan().for_each(|place, pre, post| {
-                weights.set(weights.entry(pre, post), values[place * stride], values[place * stride] as f32)
+            self.bank.for_each(|record, pre, post| {
+                weights.set(weights.entry(pre, post), values[record * stride], values[record * stride] as f32)
             });
         }
         Ok(())

@@ -13,6 +13,13 @@ pub struct Amplitudes {
 }
 
 impl Amplitudes {
+    /// Every record is 0, at the growth of 1.
+    pub fn restart(&mut self) {
+        self.values.fill(0.0);
+        self.fresh.clear();
+        self.written = 1.0;
+    }
+
     #[inline(always)]
     pub fn store(&mut self, index: Index, lanes: &[f64], growth: f64) {
         const FEW: usize = 32;

@@ -17,7 +17,7 @@ use std::sync::{Arc, OnceLock};
 pub use shown::{Followed, variables};
 pub use span::{Index, Moments, Span};
 
-use super::fan::{Columns, Fan};
+use super::fan::Fan;
 use super::limits::HUGE;
 use super::{Restored, Saved};
 use crate::Result;
@@ -27,7 +27,7 @@ use crate::network::{Dither, Synapses, draws};
 use crate::rule::{Field, Handler, Home, Node, Rule, Side, Var};
 use reader::{Reader, Scratch, Sums};
 use script::Order;
-use site::{Site, are_sane};
+use site::{ByTarget, Site, are_sane};
 use store::{OWN, Store, WEIGHT};
 
 /// What synapses can read beyond themselves, at one moment.
@@ -44,8 +44,14 @@ pub trait World {
 /// A source, and the places of those of its synapses that its spike reaches.
 pub type Row = (usize, Range<usize>);
 
-/// The synapses of these neurons at this end, or all.
-pub type Only<'n> = Option<(Side, &'n [u32])>;
+/// Some of a bank's synapses.
+#[derive(Clone, Copy)]
+pub enum Only<'n> {
+    All,
+    /// Those of these neurons at this end.
+    Of(Side, &'n [u32]),
+    In(&'n Span<'n>),
+}
 
 /// What changes in a bank.
 struct State {
@@ -133,29 +139,38 @@ pub struct Bank<'a> {
 }
 
 impl<'a> Bank<'a> {
-    /// `rule` is the projection's, or the part of it that the bank is to run. `by_rows` says that it will mostly step whole rows.
+    /// `rule` is the projection's, or the part of it that the bank is to run. If it will mostly step all the
+    /// synapses of a neuron together, `stepped` is that neuron's side. `Side::Post` needs a fan with no two synapses alike.
     pub fn new(
         model: &'a Model,
         spec: &'a Projection,
         rule: &Rule,
         wired: &Synapses,
         fan: Arc<Fan>,
-        by_rows: bool,
+        stepped: Option<Side>,
     ) -> Self {
         let flow = spec.flow(!fan.delays.is_empty());
         let counts = [1, fan.sources(), fan.range.len(), fan.targets.len()];
-        let mut store = Store::new(spec, &flow, counts, by_rows);
+        let (script, dither) = (script::script(spec, rule, &flow), Dither::new(model.seed, &spec.name));
+        let (columns, draws) = (OnceLock::new(), draws(model, &spec.name));
+        let mut site = Site { model, spec, fan, columns, by_target: None, script, dither, draws };
+        if stepped == Some(Side::Post) {
+            site.by_target = Some(ByTarget::new(&site.fan, site.columns()));
+        } else if !site.script[Handler::Post as usize].is_empty() {
+            site.columns();
+        }
+        let (mut store, slots) = (Store::new(spec, &flow, counts, stepped.is_some()), site.slots());
         let (weights, stride) = store.column_mut(WEIGHT);
         weights
             .iter_mut()
             .step_by(stride)
-            .zip(&fan.slots)
+            .zip(slots)
             .for_each(|(weight, &slot)| *weight = wired.weight.get(slot as usize));
         store.begin(spec, |variable, home, set| {
-            fan.for_each(|place, source, target| {
+            site.for_each(|record, source, target| {
                 set(
-                    [0, source, target, place][home as usize],
-                    wired.first(spec, variable, fan.slots[place] as usize, fan.range.start + target),
+                    [0, source, target, record][home as usize],
+                    wired.first(spec, variable, slots[record] as usize, site.fan.range.start + target),
                 );
             })
         });
@@ -170,11 +185,6 @@ impl<'a> Bank<'a> {
             waiting: Vec::new(),
             noted: notes.collect(),
         };
-        let (script, dither) = (script::script(spec, rule, &flow), Dither::new(model.seed, &spec.name));
-        let site = Site { model, spec, fan, columns: OnceLock::new(), script, dither, draws: draws(model, &spec.name) };
-        if !site.script[Handler::Post as usize].is_empty() {
-            site.columns.get_or_init(|| Columns::of(&site.fan));
-        }
         let reads_potentials =
             rule.any(|node| matches!(node, Node::Var(Var::Neuron(_, Field::U | Field::Variable(_)))));
         let reads_source =
@@ -199,7 +209,7 @@ impl<'a> Bank<'a> {
     #[inline]
     pub fn on_rows(&mut self, handler: Handler, rows: &[Row], now: f64, world: &dyn World) -> Result<()> {
         let Self { site, state, is_entangled, .. } = self;
-        let span = |(source, places): &Row| Span::row(&site.fan, *source, places.clone());
+        let span = |(source, places): &Row| site.row(*source, places.clone());
         let overlap = |a: &Row, b: &Row| a.0 == b.0 && (a.1 == b.1 || (a.1.start < b.1.end && b.1.start < a.1.end));
         on_event(site, state, (handler, now, *is_entangled), rows, span, overlap, world)
     }
@@ -257,7 +267,7 @@ impl<'a> Bank<'a> {
 
     /// Runs `handler` on every synapse.
     pub fn on_all(&mut self, handler: Handler, now: f64, world: &dyn World) -> Result<()> {
-        self.on_some(handler, None, now, world)
+        self.on_some(handler, Only::All, now, world)
     }
 
     /// The same, but what a synapse has for itself is written `only` at some.
@@ -311,7 +321,10 @@ impl<'a> Bank<'a> {
         let (fan, (weights, stride)) = (self.fan(), self.passed());
         sums.fill(0.0);
         for (source, x) in self.state.store.input.iter().map(|&x| self.factor(x)).enumerate() {
-            fan.of(source).for_each(|place| sums[usize::from(fan.targets[place])] += weights[place * stride] * x);
+            let span = self.site.siblings(Side::Pre, source);
+            span.at(Home::Synapse).each(fan.targets[fan.of(source)].iter(), |&target, record| {
+                sums[usize::from(target)] += weights[record * stride] * x
+            });
         }
     }
 
@@ -336,12 +349,12 @@ impl<'a> Bank<'a> {
         let (cell, fan) = (if let Var::Own(own) = var { OWN + own } else { WEIGHT }, self.fan());
         let source = fan.source_of(place);
         self.state.store.reader(cell, time)(
-            [0, source, fan.targets[place].into(), place][self.state.store.cells[cell].home as usize],
+            [0, source, fan.targets[place].into(), self.site.record(place)][self.state.store.cells[cell].home as usize],
             source,
         )
     }
 
-    /// The weights by place, and how far apart they are.
+    /// The weights by record, and how far apart they are. Unless the bank steps by target, a record is a place.
     #[inline(always)]
     pub fn weights(&self) -> (&[f64], usize) {
         self.state.store.column(WEIGHT)
@@ -349,11 +362,11 @@ impl<'a> Bank<'a> {
 
     /// Saves all but the weights.
     pub fn save(&self, name: &str, saved: &mut Saved) {
-        self.state.store.save(name, saved);
+        self.state.store.save(name, &|place| self.site.record(place), saved);
     }
 
     pub fn restore(&mut self, name: &str, saved: &Saved) -> Restored {
-        self.state.store.restore(name, saved)
+        self.state.store.restore(name, &|place| self.site.record(place), saved)
     }
 }
 

@@ -69,7 +69,7 @@ impl Reader<'_> {
                     lanes,
                     draw,
                     draw.key(self.site.draws, self.store.now),
-                    &self.site.fan.slots[span.at(Home::Synapse).at(0)..],
+                    &self.site.slots()[span.at(Home::Synapse).at(0)..],
                 );
             }
             (Var::Random(draw), moments) => {
@@ -78,7 +78,7 @@ impl Reader<'_> {
                 for (lane, value) in lanes.iter_mut().enumerate() {
                     *value = draw.of(
                         moments.map_or(now, |moments| key(moments.times[lane])),
-                        self.site.fan.slots[places.at(lane)] as usize,
+                        self.site.slots()[places.at(lane)] as usize,
                     );
                 }
             }

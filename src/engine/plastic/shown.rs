@@ -6,7 +6,7 @@ use crate::base::state::{Per, Variable};
 use crate::network::Layout;
 use crate::rule::{Home, Side};
 
-/// The synapses onto some neurons, in the order of their slots: the bank, the place and the source of each.
+/// The synapses onto some neurons, in the order of their slots: the bank, the record and the source of each.
 pub struct Followed(Vec<[u32; 3]>);
 
 impl Followed {
@@ -18,7 +18,7 @@ impl Followed {
                 let span = bank.site.siblings(Side::Post, neuron as usize - fan.range.start);
                 let lanes = (0..span.count)
                     .map(|lane| [index, span.at(Home::Synapse).at(lane), span.at(Home::Source).at(lane)]);
-                chosen.extend(lanes.map(|synapse| (fan.slots[synapse[1]], synapse.map(|part| part as u32))));
+                chosen.extend(lanes.map(|synapse| (bank.site.slots()[synapse[1]], synapse.map(|part| part as u32))));
             }
         }
         chosen.sort_unstable();
@@ -48,13 +48,15 @@ pub fn variables(
             Home::Target => (Per::Target, of_targets(|target| target)),
             Home::Source => (Per::Source, (0..layout.sources).map(|source| readers[0](source, source)).collect()),
             Home::Synapse if followed.is_some() => {
-                let read = |&[bank, place, source]: &[u32; 3]| readers[bank as usize](place as usize, source as usize);
+                let read =
+                    |&[bank, record, source]: &[u32; 3]| readers[bank as usize](record as usize, source as usize);
                 (Per::Followed, followed.iter().flat_map(|followed| &followed.0).map(read).collect())
             }
             Home::Synapse => {
                 let mut values = vec![0.0; layout.slots()];
-                for (fan, read) in banks.iter().map(|bank| bank.fan()).zip(&readers) {
-                    fan.for_each(|place, source, _| values[fan.slots[place] as usize] = read(place, source));
+                for (site, read) in banks.iter().map(|bank| &bank.site).zip(&readers) {
+                    let slots = site.slots();
+                    site.for_each(|record, source, _| values[slots[record] as usize] = read(record, source));
                 }
                 return Variable { shape: layout.shape(), ..Variable::list(name, values) };
             }

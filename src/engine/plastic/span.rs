@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use crate::engine::fan::{Columns, Fan};
 use crate::rule::{Home, Side};
 
 /// A number for each lane.
@@ -100,7 +99,7 @@ pub struct Moments<'a> {
 #[derive(Clone, Copy, Debug)]
 pub struct Span<'a> {
     pub count: usize,
-    /// By [`Home`]. A synapse's number is its place in the fan.
+    /// By [`Home`]. A synapse's number is that of its record.
     at: [Index<'a>; 4],
     pub moments: Option<Moments<'a>>,
 }
@@ -110,18 +109,6 @@ impl<'a> Span<'a> {
     pub fn new(count: usize, places: Index<'a>, sources: Index<'a>, targets: Index<'a>) -> Self {
         let lanes = |index: Index<'a>| if count == 1 { Index::One(index.at(0)) } else { index };
         Self { count, at: [Index::One(0), lanes(sources), lanes(targets), lanes(places)], moments: None }
-    }
-
-    /// These synapses of one source.
-    #[inline]
-    pub fn row(fan: &'a Fan, source: usize, places: Range<usize>) -> Self {
-        Self::new(places.len(), Index::From(places.start), Index::One(source), Index::Narrow(&fan.targets[places]))
-    }
-
-    #[inline]
-    pub fn column(columns: &'a Columns, target: usize) -> Self {
-        let (places, sources) = columns.onto(target);
-        Self::new(places.len(), Index::Wide(places), Index::Wide(sources), Index::One(target))
     }
 
     /// These neurons, at whichever end is read.

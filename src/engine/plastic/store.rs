@@ -62,7 +62,7 @@ struct Table {
 #[derive(Clone, Debug)]
 pub struct Store {
     pub cells: Vec<Cell>,
-    /// By [`Home`]. Where whole rows are stepped together, each of their cells has a table of its own after those.
+    /// By [`Home`]. Where synapses are stepped together, each of their cells has a table of its own after those.
     tables: Vec<Table>,
     /// By cell.
     amplitudes: Vec<Amplitudes>,
@@ -93,11 +93,11 @@ vectorised! {
 }
 
 impl Store {
-    /// `counts` has how many records there are of each home. `by_rows` says that whole rows of synapses are mostly stepped together.
-    pub fn new(spec: &Projection, flow: &Flow, counts: [usize; 4], by_rows: bool) -> Self {
+    /// `counts` has how many records there are of each home. `is_stepped` says that long runs of synapses are mostly stepped together.
+    pub fn new(spec: &Projection, flow: &Flow, counts: [usize; 4], is_stepped: bool) -> Self {
         let (mut tables, mut paces) = (vec![Table::default(); Home::ALL.len()], Vec::<Pace>::new());
         let mut add = |home: Home, initial: f64, course: Course| {
-            let table = if home == Home::Synapse && by_rows { tables.len() } else { home as usize };
+            let table = if home == Home::Synapse && is_stepped { tables.len() } else { home as usize };
             tables.resize(tables.len().max(table + 1), Table::default());
             let record = &mut tables[table].values;
             let offset = record.len();
@@ -165,6 +165,10 @@ impl Store {
                 *written = pairs.fold(0.0, |last, pair| pair[1].max(last));
             }
         }
+        self.set_expiry();
+    }
+
+    fn set_expiry(&mut self) {
         self.expiry = self.paces.iter().map(|pace| pace.base + EPOCH * pace.tau).fold(f64::INFINITY, f64::min);
     }
 
@@ -216,7 +220,7 @@ impl Store {
         }
     }
 
-    /// Clears the traces of some homes, as a trial begins.
+    /// Clears the traces of some homes, as a trial begins. Only that of single synapses may be left out.
     pub fn restart(&mut self, now: f64, homes: impl Fn(Home) -> bool) {
         if self.paces.is_empty() && self.firsts.is_empty() {
             return;
@@ -231,7 +235,12 @@ impl Store {
             table.values.chunks_exact_mut(table.stride).zip(firsts).for_each(|(record, &first)| record[offset] = first);
         }
         self.now = now;
-        self.renew();
+        if self.firsts.is_empty() {
+            self.amplitudes.iter_mut().for_each(Amplitudes::restart);
+            self.set_expiry();
+        } else {
+            self.renew();
+        }
     }
 
     #[inline]
@@ -390,32 +399,35 @@ impl Store {
         }
     }
 
-    /// The tables, and the places in their records, of the projection's own variables.
-    fn own_columns(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
-        let columns = |cell: &Cell| {
-            let table = cell.table;
-            (cell.offset..cell.offset + 1 + usize::from(cell.pace.is_some())).map(move |offset| (table, offset))
+    /// For each number in the projection's own variables: its table, and where it is for each place or neuron in turn.
+    fn own_columns<'r>(
+        &self,
+        record: &'r dyn Fn(usize) -> usize,
+    ) -> Vec<(usize, impl Iterator<Item = usize> + use<'r>)> {
+        let columns = |&Cell { home, table, offset, pace, .. }: &Cell| {
+            let Table { stride, ref values } = self.tables[table];
+            let records = (0..values.len() / stride).map(move |at| if home == Home::Synapse { record(at) } else { at });
+            (offset..offset + 1 + usize::from(pace.is_some()))
+                .map(move |offset| (table, records.clone().map(move |record| record * stride + offset)))
         };
-        self.cells[OWN..].iter().flat_map(columns).collect::<Vec<_>>().into_iter()
+        self.cells[OWN..].iter().flat_map(columns).collect()
     }
 
-    /// Saves all but the weights.
-    pub fn save(&self, name: &str, saved: &mut Saved) {
+    /// Saves all but the weights. `record` gives that of each place.
+    pub fn save(&self, name: &str, record: &dyn Fn(usize) -> usize, saved: &mut Saved) {
         saved.put(&format!("{name}.bases"), self.paces.iter().map(|pace| pace.base));
         saved.put(&format!("{name}.input"), self.input.iter().map(|&x| x.into()));
-        for (column, (table, offset)) in self.own_columns().enumerate() {
-            let table = &self.tables[table];
-            saved.put(&format!("{name}.own{column}"), table.values.iter().skip(offset).step_by(table.stride).copied());
+        for (column, (table, entries)) in self.own_columns(record).into_iter().enumerate() {
+            saved.put(&format!("{name}.own{column}"), entries.map(|entry| self.tables[table].values[entry]));
         }
     }
 
-    pub fn restore(&mut self, name: &str, saved: &Saved) -> Restored {
+    pub fn restore(&mut self, name: &str, record: &dyn Fn(usize) -> usize, saved: &Saved) -> Restored {
         saved.each(&format!("{name}.bases"), &mut self.paces, |pace, [base]| pace.base = base)?;
         saved.each(&format!("{name}.input"), &mut self.input, |x, [stored]| *x = stored as f32)?;
-        for (column, (table, offset)) in self.own_columns().enumerate() {
-            let table = &mut self.tables[table];
-            let mut records: Vec<_> = table.values.chunks_exact_mut(table.stride).collect();
-            saved.each(&format!("{name}.own{column}"), &mut records, |record, [value]| record[offset] = value)?;
+        for (column, (table, entries)) in self.own_columns(record).into_iter().enumerate() {
+            let (values, mut entries) = (&mut self.tables[table].values, entries.collect::<Vec<_>>());
+            saved.each(&format!("{name}.own{column}"), &mut entries, |entry, [value]| values[*entry] = value)?;
         }
         self.now = f64::NAN;
         self.renew();

@@ -1,33 +1,45 @@
 //! What a bank does in a run of trials.
 
 use super::store::{CHANGE, OWN, WEIGHT};
-use super::{Bank, Only, Row, State, World, script};
+use super::{Bank, Only, Row, Span, State, World, on_event, script};
 use crate::Result;
 use crate::rule::{Handler, Home, Var};
 
 impl Bank<'_> {
     /// Starts the variables afresh, as a trial begins.
     pub fn restart(&mut self, now: f64) {
-        self.restart_some(None, now);
+        self.restart_some(Only::All, now);
     }
 
     /// The same, where what synapses have for themselves starts at 0, and has left that `only` at some.
     pub fn restart_some(&mut self, only: Only, now: f64) {
         let Self { site, state: State { store, waiting: zeros, .. }, .. } = self;
-        store.restart(now, |home| only.is_none() || home != Home::Synapse);
+        let is_all = matches!(only, Only::All);
+        store.restart(now, |home| is_all || home != Home::Synapse);
         for (cell, own) in (OWN..).zip(&site.spec.own) {
-            let Some((side, neurons)) = only.filter(|_| own.restarts && store.cells[cell].home == Home::Synapse) else {
-                continue;
-            };
-            for span in neurons.iter().map(|&neuron| site.siblings(side, neuron as usize)).filter(|span| span.count > 0)
-            {
-                zeros.clear();
-                zeros.resize(span.count, 0.0);
-                store.store(cell, &span, zeros);
+            if !is_all && own.restarts && store.cells[cell].home == Home::Synapse {
+                let _ = site.cover_some(Home::Synapse, only, &mut |span| {
+                    zeros.clear();
+                    zeros.resize(span.count, 0.0);
+                    if span.count > 0 {
+                        store.store(cell, span, zeros);
+                    }
+                    Ok(())
+                });
             }
         }
         self.state.store.arrived.fill(0.0);
         self.state.store.input.fill(0.0);
+    }
+
+    /// Runs `handler` for one event, at a part of its row or column. The bank must not be entangled.
+    pub fn on_part(&mut self, handler: Handler, part: Span, now: f64, world: &dyn World) -> Result<()> {
+        on_event(&self.site, &mut self.state, (handler, now, false), &[part], |part| *part, |_, _| false, world)
+    }
+
+    /// Calls `visit` with each record, and its source and target.
+    pub fn for_each(&self, visit: impl FnMut(usize, usize, usize)) {
+        self.site.for_each(visit);
     }
 
     /// From now on it keeps `pre.count` itself, if its rule reads that. Its delays must be alike.
@@ -77,15 +89,14 @@ impl Bank<'_> {
     /// Sets each weight from its source and its target.
     pub fn set_weights(&mut self, weight: impl Fn(usize, usize) -> f64) {
         let (weights, stride) = self.state.store.column_mut(WEIGHT);
-        self.site.fan.for_each(|place, source, target| weights[place * stride] = weight(source, target));
+        self.site.for_each(|record, source, target| weights[record * stride] = weight(source, target));
     }
 
     /// Hands over the change that waits at each source and target.
     pub fn take_changes(&mut self, mut take: impl FnMut(usize, usize, f64)) {
         let (changes, stride) = self.state.store.column_mut(CHANGE);
         self.site
-            .fan
-            .for_each(|place, source, target| take(source, target, std::mem::take(&mut changes[place * stride])));
+            .for_each(|record, source, target| take(source, target, std::mem::take(&mut changes[record * stride])));
     }
 
     /// What each `Var::Shared` was last set to.

@@ -2,6 +2,7 @@
 
 use proptest::prelude::*;
 use proptest::sample::select;
+use proptest::test_runner::TestCaseResult;
 
 use super::*;
 use crate::engine::detour;
@@ -10,7 +11,7 @@ use crate::testing::seeded;
 
 const PAIR: &str = "traces = { x = 9, y = 14, e = 30 }\n";
 /// Rules that leave silent neurons out.
-const SPARED: [&str; 10] = [
+const SPARED: [&str; 16] = [
     "state.c = 0.3\non_trial = 'c += 0.1 * (pre.count * post.count - c); w += 0.1 * (c - 0.2)'",
     "state.c = 0.3\non_trial = 'w += 0.1 * c * (1 - w) - 0.01 * w * pre.count; c *= 0.8; w -= 0.03 * c; c = 0.9 * c + post.count^2 * pre.threshold'",
     "state = { c = 0.3, m = 0.1 }\non_trial = 'm += (post.count - m) / 4; c += (pre.count * post.count - c) / 4; w += 0.1 * (c - m^2)'",
@@ -21,6 +22,12 @@ const SPARED: [&str; 10] = [
     "state.c = 0.3\non_pre = 'x += 1; w -= 0.1 * c'\non_post = 'c += x; w += 0.1 * x * c'\non_trial = 'c *= 0.7; w += 0.01 * c'",
     "state.c = 0.3\non_pre = 'e += 1 - w'\non_trial = 'c += tanh(e) - 0.2 * c; w += 0.1 * c * exp(-w)'",
     "state.c = 0.3\non_post = 'c += w'\non_trial = 'w += 0.1 * (c - c + pre.count)'",
+    "on_pre = 'x += 1; w -= 0.1 * y * w'\non_post = 'y += 1; w += 0.1 * x * (1 - w)'",
+    "on_pre = 'x += 1; w -= 0.1 * (y - 0.3)'\non_post = 'y += 1; w += 0.1 * (x - 0.3)'",
+    "on_pre = 'x += 1; e = clip(e + y * w, 0, 1)'\non_post = 'y += 1'\non_trial = 'w += e * (x + y)'",
+    "state.c = { uniform = [0, 0.2] }\non_pre = 'x += 1; c -= 0.1 * y'\non_post = 'y += 1; c += 0.1 * x'\non_trial = 'w += c * pre.count * post.count'",
+    "state.c = { uniform = [0, 0.2] }\non_pre = 'x += 1; w += 0.1 * c * y'\non_post = 'y += 1; c += x + w'\non_trial = 'c *= 0.9'",
+    "state.c = 0.3\non_trial = 'c += 0.2 * (post.count * (1 - w) - c); w += 0.1 * c'\non_batch = 'c -= w; w += 0.1 * c'",
 ];
 /// Rules that look alike, and must not.
 const WHOLE: [&str; 9] = [
@@ -33,6 +40,12 @@ const WHOLE: [&str; 9] = [
     "on_pre = 'e += 1'\non_post = 'e -= 1'\non_trial = 'w += 0.1 * e'",
     "state.c = 0.3\non_pre = 'w += 0.1 * c'\non_post = 'w -= 0.1 * c'\non_trial = 'c += pre.count * post.count - 0.2 * c'",
     "state.c = 0.3\non_pre = 'c *= 0.9'\non_post = 'c *= 0.8'\non_trial = 'w += 0.1 * c'",
+];
+/// For analog input, whose synapses are kept by target.
+const ANALOG: [&str; 3] = [
+    "state.c = 0\non_trial = 'c += 0.2 * (post.count * (pre.x - post.count * w) - c); w += 0.1 * c'",
+    "state.c = { uniform = [0, 0.2] }\non_post = 'c += pre.x - w'\non_trial = 'w += 0.1 * c; c *= 0.7'\non_batch = 'c += w'",
+    "traces.c = 20\non_post = 'c += pre.x * (1 - w)'\non_trial = 'w += 0.1 * c'",
 ];
 const TRIALS: usize = 7;
 const INPUTS: usize = 3;
@@ -60,8 +73,24 @@ fn only_rules_that_step_every_synapse_are_called_slow() {
     }
 }
 
+#[test]
+fn a_term_without_factors_is_called_slow_unless_silence_makes_it_zero() {
+    for (change, is_slow) in [("tanh(pre.count * (post.count - w))", false), ("tanh(pre.count * post.count - w)", true)]
+    {
+        let mut model = model(0, 101, "a", "", &format!("on_trial = 'w += {change}'"));
+        for engine in [None, Some(EngineKind::Dense)] {
+            model.engine = engine;
+            let note = detour(&model, &Network::build(&model, INPUTS).unwrap());
+            assert_eq!(
+                note.is_some_and(|note| note.contains("`projections.p`") && note.contains("`pre.count`")),
+                is_slow
+            );
+        }
+    }
+}
+
 proptest! {
-    #![proptest_config(seeded(500))]
+    #![proptest_config(seeded(800))]
 
     #[test]
     fn leaving_out_silent_neurons_changes_no_variable(
@@ -71,20 +100,34 @@ proptest! {
         seed in 0..1000_u64,
         inputs in prop::collection::vec(-2.5..2.5_f32, TRIALS * INPUTS),
     ) {
-        let mut model = model(seed, 6, from, keys, rule);
-        let (network, trials) = (Network::build(&model, INPUTS).unwrap(), model.schedule.trials().unwrap());
-        let inputs = Matrix { rows: TRIALS, columns: INPUTS, values: inputs };
-        let [dense, queue] = [EngineKind::Dense, EngineKind::Queue].map(|kind| {
-            model.engine = Some(kind);
-            let mut engine = for_trials(&model, &network, trials).unwrap();
-            (0..trials.batches).for_each(|index| engine.batch(index, &inputs, &mut Log::new()).unwrap());
-            engine.synapses(0)
-        });
-        for (a, b) in dense.into_iter().zip(queue).filter(|(a, b)| a.per == b.per) {
-            let name = a.name.clone();
-            for (a, b) in a.into_values().into_iter().zip(b.into_values()) {
-                prop_assert!((a - b).abs() <= 1e-4 * (1.0 + b.abs()), "`{name}`: {a} against {b}");
-            }
+        agree(model(seed, 6, from, keys, rule), inputs)?;
+    }
+
+    #[test]
+    fn keeping_synapses_by_target_changes_no_variable(
+        rule in select(&ANALOG[..]),
+        keys in select(vec!["", "chance = 0.5"]),
+        seed in 0..1000_u64,
+        inputs in prop::collection::vec(-2.5..2.5_f32, TRIALS * INPUTS),
+    ) {
+        agree(model(seed, 6, "input", keys, rule), inputs)?;
+    }
+}
+
+fn agree(mut model: Model, inputs: Vec<f32>) -> TestCaseResult {
+    let (network, trials) = (Network::build(&model, INPUTS).unwrap(), model.schedule.trials().unwrap());
+    let inputs = Matrix { rows: TRIALS, columns: INPUTS, values: inputs };
+    let [dense, queue] = [EngineKind::Dense, EngineKind::Queue].map(|kind| {
+        model.engine = Some(kind);
+        let mut engine = for_trials(&model, &network, trials).unwrap();
+        (0..trials.batches).for_each(|index| engine.batch(index, &inputs, &mut Log::new()).unwrap());
+        engine.synapses(0)
+    });
+    for (a, b) in dense.into_iter().zip(queue).filter(|(a, b)| a.per == b.per) {
+        let name = a.name.clone();
+        for (a, b) in a.into_values().into_iter().zip(b.into_values()) {
+            prop_assert!((a - b).abs() <= 1e-4 * (1.0 + b.abs()), "`{name}`: {a} against {b}");
         }
     }
+    Ok(())
 }

@@ -7,7 +7,7 @@ use crate::engine::fan::Fan;
 use crate::engine::plastic::Bank;
 use crate::model::{Edition, Model, Projection};
 use crate::network::{Network, Synapses, Values, noise};
-use crate::rule::{Handler, Var};
+use crate::rule::{Handler, Side, Var};
 
 /// The part of one projection that ends in one block.
 pub struct Inputs<'a> {
@@ -77,9 +77,14 @@ pub fn split<'a>(
             }
             let fan = Arc::new(fan);
             let weights = match &wired.weight {
-                _ if is_kept => {
-                    Weights::Kept(Box::new(Bank::new(model, spec, &spec.rule, wired, fan.clone(), spec.beat.is_some())))
-                }
+                _ if is_kept => Weights::Kept(Box::new(Bank::new(
+                    model,
+                    spec,
+                    &spec.rule,
+                    wired,
+                    fan.clone(),
+                    spec.beat.is_some().then_some(Side::Pre),
+                ))),
                 Values::Same(weight) => Weights::Fixed(Values::Same(spec.sign() * weight)),
                 Values::Each(all) => {
                     Weights::Fixed(Values::Each(slots.iter().map(|&slot| spec.sign() * all[slot as usize]).collect()))
