@@ -41,6 +41,12 @@ CHANGES = {
         "projections.feedforward.on_post=recent += 1",
         "projections.feedforward.on_trial=w += 0.015 * post.count * (pre.x - recent * w)",
     ],
+    "pair STDP": [
+        LATERAL + "traces={ x = 20, y = 20 }",
+        LATERAL + "on_pre=x += 1; w += 0.25 * y",
+        LATERAL + "on_post=y += 1; w += 0.25 * x",
+        LATERAL + "on_trial=w -= 0.2 * p^2",
+    ],
     "a running covariance at each synapse": [
         LATERAL + "state.c=0.0025",
         LATERAL + "on_trial=c += 0.1 * (pre.count * post.count - c); w += 0.2 * (c - p^2)",
@@ -74,7 +80,14 @@ CHANGES = {
 
 def plastic_brunel(bench: Bench) -> None:
     """1 s of Brunel's network with 6.4 million plastic synapses, against Brian2"""
-    ours, two = bench.in_turns(*(bench.once("plastic-brunel", threads=n) for n in (1, 2)))
+    peer: dict[str, float] = {}
+
+    def brian2() -> float:
+        peer.update(bench.peer("plastic_brian2.py", "plastic-brunel"))
+        return peer["seconds"]
+
+    on_threads = (bench.once("plastic-brunel", threads=n) for n in (1, 2))
+    theirs, ours, two = bench.in_turns(brian2, *on_threads)
     run = bench.run("plastic-brunel")
     recording = bench.folder / "run.h5"
     with h5py.File(recording) as file:
@@ -82,10 +95,9 @@ def plastic_brunel(bench: Bench) -> None:
     bench.target("its audit, s", bench.whole("audit run.h5"), most=30)
     bench.target("its recording, MB", recording.stat().st_size / 1e6, most=200)
     bench.target("memory, MB", run["megabytes"], most=400)
-    peer = bench.peer("plastic_brian2.py", "plastic-brunel")
     bench.show("spikelocal", ours, "s")
-    bench.show("Brian2", peer["seconds"], "s")
-    bench.target("times faster than Brian2", peer["seconds"] / ours, 5)
+    bench.show("Brian2", theirs, "s")
+    bench.target("times faster than Brian2", theirs / ours, 5)
     for key, value in (("rate_hz", mean(run, "rate_hz")), ("weight_sd", spread)):
         difference = 100 * abs(value / peer[key] - 1)
         bench.target(f"{key} differs from its {peer[key]:.3g} by, %", difference, most=10)
@@ -124,12 +136,13 @@ def stdp(bench: Bench) -> None:
 
 def changes(bench: Bench) -> None:
     """The time per trial of SAILnet with one change, and of its relatives, against its own"""
-    usual = per_trial(bench, "sailnet", 3000)
-    bench.target("bcm-sailnet", per_trial(bench, "bcm-sailnet", 3000) / usual, most=2)
-    for name, settings in CHANGES.items():
-        bench.target(name, per_trial(bench, "sailnet", 3000, *settings) / usual, most=5)
-    like = ["input.patch=10", "input.components=80", "populations.v1.size=449"]
     short = "run.batches=3000"
+    others = {"bcm-sailnet": bench.once("bcm-sailnet", short)}
+    others |= {name: bench.once("sailnet", short, *settings) for name, settings in CHANGES.items()}
+    for name, measure in others.items():
+        usual, changed = bench.in_turns(bench.once("sailnet", short), measure)
+        bench.target(name, changed / usual, most=2 if name == "bcm-sailnet" else 5)
+    like = ["input.patch=10", "input.components=80", "populations.v1.size=449"]
     ours, sailnet = bench.in_turns(bench.once("ei-net", short), bench.once("sailnet", short, *like))
     bench.target("ei-net, against SAILnet at its size", ours / sailnet, most=5)
     queue = per_trial(bench, "sailnet-spiking", 50, "run.engine=queue")

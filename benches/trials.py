@@ -42,11 +42,14 @@ def rules(bench: Bench) -> None:
         "reordered, in two statements": "w -= w * post.count * post.count / 100; "
         "w += pre.x * post.count / 100",
     }
-    for name, rule in same.items():
-        bench.target(name, per_trial(bench, "sailnet", 5000, f"{key}={rule}") / usual, most=1.1)
+    forms = [[], *([f"{key}={rule}"] for rule in same.values())]
+    measures = [bench.once("sailnet", "run.batches=5000", *form) for form in forms]
+    shipped, *times = bench.in_turns(*measures, rounds=7)
+    for name, seconds in zip(same, times, strict=True):
+        bench.target(name, seconds / shipped, most=1.1)
     others = {
-        "no factors, but 0 while silent": "w += 0.01 * post.count * clip(pre.x - w, -9, 9)",
-        "no factors": "w += 0.01 * clip(post.count * (pre.x - post.count * w), -99, 99)",
+        "no factors, but 0 while silent": "w += 0.01 * clip(post.count * (pre.x - w), -9, 9)",
+        "no factors": "w += 0.01 * clip(post.count * pre.x - 0.1 * w, -99, 99)",
     }
     for name, rule in others.items():
         bench.show(name, per_trial(bench, "sailnet", 500, f"{key}={rule}") / usual)
