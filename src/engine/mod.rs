@@ -160,11 +160,7 @@ fn windowed<'a>(
 /// What the user is told at the start, if the model has to run on the general queue without asking for it, or on another slow way.
 pub fn detour(model: &Model, network: &Network) -> Option<String> {
     let obstacle = match model.schedule.trials() {
-        _ if model.has_codes() => None,
-        Some(_) if model.engine == Some(EngineKind::Dense) => {
-            return dense::burden(model, network).filter(|_| dense::obstacle(model, network).is_none());
-        }
-        _ if model.engine.is_some() => None,
+        _ if model.has_codes() || model.engine.is_some_and(|kind| kind != EngineKind::Dense) => None,
         Some(_) if !model.has_equations() => match dense::obstacle(model, network) {
             None => return dense::burden(model, network),
             obstacle => obstacle,
@@ -172,6 +168,7 @@ pub fn detour(model: &Model, network: &Network) -> Option<String> {
         _ => windowed::obstacle(model, network),
     };
     obstacle
+        .filter(|_| model.engine.is_none())
         .map(|obstacle| format!("this model runs on the general event queue, which is slower, because of {obstacle}"))
 }
 

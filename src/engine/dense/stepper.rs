@@ -6,8 +6,8 @@ use super::batch::{Batch, Supply};
 use super::circuit::{ALL, Entry, Outcome, What};
 use super::division::Division;
 use super::learn::Weights;
-use super::pairs::Pairs;
-use super::silence::Gap;
+use super::picker::Picker;
+use super::sparing::{Sparing, few};
 use crate::Result;
 use crate::base::matrix::Matrix;
 use crate::engine::fan::Fan;
@@ -28,56 +28,10 @@ pub struct Stepper<'a> {
     /// If it is told of each spike: the counts so far.
     counts: Option<Counts>,
     /// Empty unless it picks out single synapses.
-    pairs: Pairs,
+    picker: Picker,
     /// As a [`Division`] has it.
     passes_silent: [bool; 2],
     sparing: Option<Sparing>,
-}
-
-/// Leaves out the synapses of the neurons on one side while those are silent.
-struct Sparing {
-    side: Side,
-    is_mutual: bool,
-    gaps: Vec<Gap>,
-    /// For each neuron, how many trials of this batch its synapses have been through.
-    done: Vec<usize>,
-}
-
-impl Sparing {
-    /// Takes the synapses of a neuron to the start of `trial`.
-    fn catch_up(&mut self, bank: &mut Bank, neuron: u32, trial: usize, now: f64) -> Result<()> {
-        match trial - std::mem::replace(&mut self.done[neuron as usize], trial + 1) {
-            0 => Ok(()),
-            gap => bank.on_some(Handler::Advance, Only::Of(self.side, &[neuron]), now, &self.gaps[gap]),
-        }
-    }
-
-    /// Calls `work` with the synapses that take part in a trial.
-    fn with<T>(
-        sparing: Option<&Self>,
-        pairs: &mut Pairs,
-        batch: &Batch,
-        trial: usize,
-        work: impl FnOnce(Only) -> T,
-    ) -> T {
-        let Some(&Self { side, is_mutual, .. }) = sparing else { return work(Only::All) };
-        if is_mutual && few(batch, side.other(), trial).is_some() {
-            work(Only::In(&pairs.between(active(batch, Side::Pre, trial), active(batch, Side::Post, trial))))
-        } else {
-            work(Only::Of(side, active(batch, side, trial)))
-        }
-    }
-}
-
-/// The neurons on `side` that spike in a trial.
-fn active<'b>(batch: &'b Batch, side: Side, trial: usize) -> &'b [u32] {
-    let activity = batch.end(side).activity;
-    &activity.neurons[activity.entries(trial)]
-}
-
-/// The same, if picking out their synapses is quicker than going through all.
-fn few<'b>(batch: &'b Batch, side: Side, trial: usize) -> Option<&'b [u32]> {
-    Some(active(batch, side, trial)).filter(|neurons| 3 * neurons.len() <= batch.end(side).activity.size)
 }
 
 struct Counts {
@@ -177,14 +131,9 @@ impl<'a> Stepper<'a> {
                 arrived: vec![0.0; arrived],
                 fan,
             }),
-            pairs: if picks { Pairs::of(&bank) } else { Pairs::default() },
+            picker: if picks { Picker::of(&bank) } else { Picker::default() },
             passes_silent: division.passes_silent,
-            sparing: division.silence.as_ref().map(|silence| Sparing {
-                side: silence.side,
-                is_mutual: silence.is_mutual,
-                gaps: silence.gaps(batch),
-                done: vec![0; [sources, targets][silence.side as usize]],
-            }),
+            sparing: division.silence.as_ref().map(|silence| Sparing::new(silence, [sources, targets], batch)),
             rule: rule.clone(),
             bank,
         })
@@ -208,15 +157,13 @@ impl<'a> Stepper<'a> {
         let origins = [Side::Pre, Side::Post].map(|side| self.model.origin(spec.population_at(side)));
         for (trial, clock) in batch.clocks.iter().enumerate() {
             let start = trials.start(first + trial as u64);
-            match trial.checked_sub(1) {
-                None => self.bank.restart(start),
-                Some(last) => Sparing::with(self.sparing.as_ref(), &mut self.pairs, batch, last, |only| {
-                    self.bank.restart_some(only, start)
-                }),
-            }
+            let last = self.sparing.as_ref().zip(trial.checked_sub(1));
+            self.bank.restart_some(
+                last.map_or(Only::All, |(sparing, last)| sparing.only(&mut self.picker, batch, last)),
+                start,
+            );
             if let Some(sparing) = &mut self.sparing {
-                let mut neurons = active(batch, sparing.side, trial).iter();
-                neurons.try_for_each(|&neuron| sparing.catch_up(&mut self.bank, neuron, trial, start))?;
+                sparing.begin_trial(&mut self.bank, batch, trial, start)?;
             }
             if spec.from.population().is_none() {
                 self.bank.take_input(batch.inputs.row(trial));
@@ -225,20 +172,15 @@ impl<'a> Stepper<'a> {
             if let Some(outcome) = outcomes.get(trial) {
                 self.follow(outcome, &moment)?;
             }
-            let moment = Moment { counts: self.counts.as_ref(), ..moment };
-            Sparing::with(self.sparing.as_ref(), &mut self.pairs, batch, trial, |only| {
-                self.bank.on_some(Handler::Trial, only, clock.now, &moment)
-            })?;
+            let only = self.sparing.as_ref().map_or(Only::All, |sparing| sparing.only(&mut self.picker, batch, trial));
+            self.bank.on_some(Handler::Trial, only, clock.now, &Moment { counts: self.counts.as_ref(), ..moment })?;
             self.shared
                 .iter_mut()
                 .zip(self.bank.noted())
                 .for_each(|((shared, _), noted)| shared.row_mut(trial).copy_from_slice(noted));
         }
         if let (Some(sparing), Some(last)) = (&mut self.sparing, batch.clocks.last()) {
-            for neuron in 0..sparing.done.len() as u32 {
-                sparing.catch_up(&mut self.bank, neuron, batch.clocks.len(), last.now)?;
-            }
-            sparing.done.fill(0);
+            sparing.end_batch(&mut self.bank, batch.clocks.len(), last.now)?;
         }
         if let Some(changes) = &mut self.changes {
             let sums = &mut changes.values[..];
@@ -276,7 +218,7 @@ impl<'a> Stepper<'a> {
                         rows.push((source as usize, self.bank.fan().of(source as usize)));
                     }
                     What::Arrival { source, target } => {
-                        let place = self.pairs.record(source, target);
+                        let place = self.picker.record(source, target);
                         counts.arrived[place] += 1.0;
                         rows.push((source as usize, place..place + 1));
                     }
@@ -284,16 +226,16 @@ impl<'a> Stepper<'a> {
             }
             let potentials = Some(potentials.map(|first| &outcome.potentials[first..]));
             let moment = Moment { counts: Some(counts), potentials, ..*moment };
-            let (bank, pairs) = (&mut self.bank, &mut self.pairs);
+            let (bank, picker) = (&mut self.bank, &mut self.picker);
             match few_targets.filter(|_| counts.fan.delays.is_empty()) {
                 Some(few) => rows.iter().try_for_each(|&(source, _)| {
-                    bank.on_part(Handler::Pre, pairs.between(&[source as u32], few), time, &moment)
+                    bank.on_part(Handler::Pre, picker.between(&[source as u32], few), time, &moment)
                 }),
                 None => bank.on_rows(Handler::Pre, &rows, time, &moment),
             }?;
             match few_sources {
                 Some(few) => targets.iter().try_for_each(|&target| {
-                    bank.on_part(Handler::Post, pairs.between(few, &[target as u32]), time, &moment)
+                    bank.on_part(Handler::Post, picker.between(few, &[target as u32]), time, &moment)
                 }),
                 None => bank.on_columns(Handler::Post, &targets, time, &moment),
             }?;

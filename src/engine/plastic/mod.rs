@@ -50,7 +50,7 @@ pub enum Only<'n> {
     All,
     /// Those of these neurons at this end.
     Of(Side, &'n [u32]),
-    In(&'n Span<'n>),
+    In(Span<'n>),
 }
 
 /// What changes in a bank.

@@ -144,7 +144,7 @@ impl Site<'_> {
             Only::Of(side, neurons) if home == Home::Synapse => {
                 neurons.iter().try_for_each(|&neuron| visit(&self.siblings(side, neuron as usize)))
             }
-            Only::In(span) if home == Home::Synapse => visit(span),
+            Only::In(span) if home == Home::Synapse => visit(&span),
             _ => self.cover(home, visit),
         }
     }

@@ -5,7 +5,7 @@ use crate::engine::plastic::{Bank, Index, Span};
 const NONE: u32 = u32::MAX;
 
 #[derive(Default)]
-pub struct Pairs {
+pub struct Picker {
     /// The record of each `[source, target]`.
     table: Vec<u32>,
     width: usize,
@@ -15,7 +15,7 @@ pub struct Pairs {
     targets: Vec<u16>,
 }
 
-impl Pairs {
+impl Picker {
     pub fn of(bank: &Bank) -> Self {
         let width = bank.fan().range.len();
         let mut table = vec![NONE; bank.fan().sources() * width];
