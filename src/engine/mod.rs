@@ -167,9 +167,14 @@ pub fn detour(model: &Model, network: &Network) -> Option<String> {
         },
         _ => windowed::obstacle(model, network),
     };
-    obstacle
-        .filter(|_| model.engine.is_none())
-        .map(|obstacle| format!("this model runs on the general event queue, which is slower, because of {obstacle}"))
+    let besides = match model.schedule.trials() {
+        Some(_) if model.has_equations() => {
+            "; and the trial kernel takes no equations, `transmit`, random numbers or grid"
+        }
+        _ => "",
+    };
+    let obstacle = obstacle.filter(|_| model.engine.is_none())?;
+    Some(format!("this model runs on the general event queue, which is slower, because of {obstacle}{besides}"))
 }
 
 fn cannot_run(kind: EngineKind, why: Obstacle) -> Error {

@@ -91,7 +91,7 @@ impl Division {
             silence: None,
             passes_silent: [false; 2],
         };
-        let silence = Silence::of(spec, &flow, delays_differ);
+        let silence = flow.own.contains(&Home::Synapse).then(|| Silence::of(spec, &flow, delays_differ).ok()).flatten();
         for handler in [Handler::Pre, Handler::Post, Handler::Trial, Handler::Batch] {
             // `noted` has what stands for each part, until a variable of it is next written.
             let (mut factored, mut stepped, mut noted) = (Vec::new(), Vec::new(), Vec::<(Expr, Var)>::new());

@@ -1,13 +1,11 @@
 //! Which models the trial kernel can run, and which of them are a single layer.
 
 use super::division::Division;
-use super::factors::Factored;
-use super::learn::{change_in_trial, rows_of};
 use crate::engine::fan::WIDEST;
 use crate::engine::obstacle::Obstacle;
 use crate::model::{Model, Origin, Part, Probe, Projection};
 use crate::network::{Network, Pairs, Synapses};
-use crate::rule::{Field, Handler, Home, Node, Side, Var};
+use crate::rule::{Field, Handler, Node, Side, Var};
 
 /// The longest trial, in time constants, of any network and of a single layer. `exp` of it must
 /// fit an `f64`, and an `f32`.
@@ -54,33 +52,6 @@ pub fn obstacle(model: &Model, network: &Network) -> Option<Obstacle> {
     (0..model.populations.len())
         .find_map(in_population)
         .or_else(|| model.projections.iter().zip(&network.projections).find_map(in_projection))
-}
-
-/// What the user is told of a model that it can run, if that is much slower than it looks.
-pub fn burden(model: &Model, network: &Network) -> Option<String> {
-    const MANY: usize = 10_000;
-    let large = |(spec, wired): &(&Projection, &Synapses)| spec.learns() && wired.layout.synapses() > MANY;
-    model.projections.iter().zip(&network.projections).filter(large).find_map(|(spec, wired)| {
-        let delays_differ = wired.delay.same().is_none();
-        let (division, rows) = (Division::of(spec, delays_differ, false), rows_of(spec));
-        let own = spec.flow(delays_differ).own.iter().position(|&home| home == Home::Synapse);
-        if let Some(own) = own.filter(|_| division.silence.is_none()) {
-            return Some(format!(
-                "`{}` of `projections.{}` is stepped at every synapse in every trial, which is slower: \
-                 each synapse has its own, and those of a silent neuron cannot be left out",
-                spec.own[own].name, spec.name
-            ));
-        }
-        let factored = Factored::new(&change_in_trial(&division.factored), rows);
-        factored.mixed.iter().any(|(_, is_gated)| !is_gated).then(|| {
-            format!(
-                "the rule of `projections.{}` is worked out at every synapse in every trial, which is slower: \
-                 a term has no factors, and is not 0 while `{}.count` is",
-                spec.name,
-                ["pre", "post"][rows as usize]
-            )
-        })
-    })
 }
 
 fn is_signal(node: &Node) -> bool {

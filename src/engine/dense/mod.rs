@@ -4,6 +4,7 @@
 //! pass over each weight matrix for the learning. Weights are `f32`, and times are `f64`.
 
 mod batch;
+mod burden;
 mod candidates;
 mod circuit;
 mod division;
@@ -22,7 +23,8 @@ mod stepper;
 mod sums;
 mod update;
 
-pub use eligible::{burden, obstacle};
+pub use burden::burden;
+pub use eligible::obstacle;
 pub use lca::Lca;
 
 use super::compiled::Clock;

@@ -76,16 +76,33 @@ impl Quiet {
     }
 }
 
-/// Whether it is known when a neuron on `side` is silent, and each synapse can then be judged by itself.
-fn can_leave_out(spec: &Projection, side: Side, delays_differ: bool) -> bool {
-    let is_known = side == Side::Post || !(spec.is_analog || delays_differ);
-    is_known && !spec.rule.has_sums() && spec.precision.traces.is_none()
+/// Why the synapses of silent neurons cannot be left out. A number is that of a variable.
+#[derive(Clone, Copy, Debug)]
+pub enum Hindrance {
+    Sum,
+    TraceBits,
+    /// It is not known when a source is silent, and a silent target does not keep this variable from changing.
+    Delays(usize),
+    /// It does more than fade.
+    Stirs(usize),
+    /// The weight's change reads it, and is not just a multiple of it.
+    MovesWeight(Var),
+}
+
+/// What keeps synapses from being judged each by itself.
+fn entangles(spec: &Projection) -> Option<Hindrance> {
+    spec.rule.has_sums().then_some(Hindrance::Sum).or(spec.precision.traces.map(|_| Hindrance::TraceBits))
+}
+
+/// Whether it is known when a neuron on `side` is silent.
+fn is_known(spec: &Projection, side: Side, delays_differ: bool) -> bool {
+    side == Side::Post || !(spec.is_analog || delays_differ)
 }
 
 /// Whether some `statements` write at single synapses, but change none whose neuron on `side` is silent all trial.
 pub fn pass_silent(spec: &Projection, flow: &Flow, delays_differ: bool, side: Side, statements: &[Statement]) -> bool {
     let mut private = statements.iter().filter(|statement| flow.home_of(statement.target) == Home::Synapse).peekable();
-    private.peek().is_some() && can_leave_out(spec, side, delays_differ) && {
+    private.peek().is_some() && entangles(spec).is_none() && is_known(spec, side, delays_differ) && {
         let quiet = Quiet::of(spec, side);
         private.all(|statement| quiet.terms(&statement.change()).is_empty())
     }
@@ -102,41 +119,53 @@ fn proportional(term: &Term) -> Option<usize> {
 }
 
 impl Silence {
-    /// Nothing if no synapse has a variable for itself, or if none can be left out.
-    pub fn of(spec: &Projection, flow: &Flow, delays_differ: bool) -> Option<Self> {
-        if !flow.own.contains(&Home::Synapse) {
-            return None;
+    /// For a projection whose synapses have variables for themselves.
+    pub fn of(spec: &Projection, flow: &Flow, delays_differ: bool) -> Result<Self, Hindrance> {
+        entangles(spec).map_or(Ok(()), Err)?;
+        let at = |side| Self::at(spec, flow, &Quiet::of(spec, side));
+        if !is_known(spec, Side::Pre, delays_differ) {
+            return at(Side::Post).map_err(|why| match why {
+                Hindrance::Stirs(own) if delays_differ && spec.flow(false).own[own] != Home::Synapse => {
+                    Hindrance::Delays(own)
+                }
+                why => why,
+            });
         }
         // An input is seldom as quiet as the neurons that it drives.
-        let sides = if spec.is_recurrent() { [Side::Pre, Side::Post] } else { [Side::Post, Side::Pre] };
-        let known = sides.into_iter().filter(|&side| can_leave_out(spec, side, delays_differ));
-        let mut ways = known.filter_map(|side| Self::at(spec, flow, &Quiet::of(spec, side)));
-        let first = ways.next()?;
-        let is_mutual = first.catch_up.is_empty() && ways.any(|other| other.catch_up.is_empty());
-        Some(Self { is_mutual, ..first })
+        match if spec.is_recurrent() { [Side::Pre, Side::Post] } else { [Side::Post, Side::Pre] }.map(at) {
+            [Ok(first), Ok(other)] => {
+                Ok(Self { is_mutual: first.catch_up.is_empty() && other.catch_up.is_empty(), ..first })
+            }
+            [Ok(only), _] | [_, Ok(only)] => Ok(only),
+            // At a side where the variables only fade, the change of the weight is all that is in the way.
+            [_, Err(why @ Hindrance::MovesWeight(_))] | [Err(why), _] => Err(why),
+        }
     }
 
-    fn at(spec: &Projection, flow: &Flow, quiet: &Quiet) -> Option<Self> {
+    fn at(spec: &Projection, flow: &Flow, quiet: &Quiet) -> Result<Self, Hindrance> {
         let is_private = |var: Var| var != Var::Weight && flow.home_of(var) == Home::Synapse && var != Var::PRE_COUNT;
-        let reads_private = |term: &Term| term.expr().variables().into_iter().any(is_private);
+        let private_in = |term: &Term| term.expr().variables().into_iter().find(|&var| is_private(var));
         let mut lasting = (0..spec.own.len()).filter(|&own| is_private(Var::Own(own)) && !quiet.variables[own]);
-        if lasting.any(|own| spec.own[own].restarts || spec.own[own].course != Course::Stays) {
-            return None;
+        if let Some(own) = lasting.find(|&own| spec.own[own].restarts || spec.own[own].course != Course::Stays) {
+            return Err(Hindrance::Stirs(own));
         }
         let (mut lefts, mut changes) = (vec![1.0; spec.own.len()], Vec::new());
         for (handler, statement) in quiet.statements(&spec.rule) {
             match statement.target {
                 Var::Weight => {
-                    for term in quiet.terms(&statement.change()).iter().filter(|term| reads_private(term)) {
-                        let own = proportional(term).filter(|_| handler == Handler::Trial)?;
+                    for term in &quiet.terms(&statement.change()) {
+                        let Some(read) = private_in(term) else { continue };
+                        let own = proportional(term)
+                            .filter(|_| handler == Handler::Trial)
+                            .ok_or(Hindrance::MovesWeight(read))?;
                         let scaled = Term { coefficient: term.coefficient * lefts[own], ..term.clone() };
                         changes.push(Expr::binary(Binary::Mul, scaled.expr(), Expr::var(Var::Signal(2 * own))));
                     }
                 }
                 Var::Own(own) if is_private(statement.target) && !quiet.variables[own] => {
-                    let left = quiet.left(statement)?;
-                    let may_fade = handler == Handler::Trial && (0.0..=1.0).contains(&left);
-                    lefts[own] *= (may_fade || left == 1.0).then_some(left)?;
+                    let may_leave =
+                        |&left: &f64| left == 1.0 || (handler == Handler::Trial && (0.0..1.0).contains(&left));
+                    lefts[own] *= quiet.left(statement).filter(may_leave).ok_or(Hindrance::Stirs(own))?;
                 }
                 _ => {}
             }
@@ -151,13 +180,13 @@ impl Silence {
                 return vec![statement.clone()];
             }
             let (private, shared): (Vec<_>, Vec<_>) =
-                Polynomial::of(&change).terms.into_iter().partition(reads_private);
+                Polynomial::of(&change).terms.into_iter().partition(|term| private_in(term).is_some());
             if shared.is_empty() && !private.is_empty() {
                 return vec![statement.clone()];
             }
             [private, shared].into_iter().map(|terms| changed(Polynomial { terms }.expr())).collect()
         };
-        Some(Self {
+        Ok(Self {
             side: quiet.side,
             is_mutual: false,
             catch_up: changes.into_iter().map(changed).chain(fades).collect(),

@@ -74,6 +74,23 @@ fn only_rules_that_step_every_synapse_are_called_slow() {
 }
 
 #[test]
+fn the_note_names_what_makes_a_rule_slow() {
+    let (pair, momentum) = (SPARED[10], "state.c = 0.3\non_trial = 'c = 0.9 * c + post.count * w; w += c");
+    for (keys, rule, cause) in [
+        ("delay = { uniform = [0, 9] }", pair, "the delays differ, so each synapse has its own `x`"),
+        ("trace_bits = 8\ntrace_range = [-4, 4]", SPARED[5], "`trace_bits`"),
+        ("", WHOLE[3], "a sum over synapses"),
+        ("", WHOLE[4], "`c`, which does more than fade"),
+        ("", &format!("{momentum} * progress'"), "`w` changes by more than `c` times"),
+        ("", &format!("{momentum} * randn()'"), "random numbers"),
+    ] {
+        let model = model(0, 101, "a", keys, rule);
+        let note = detour(&model, &Network::build(&model, INPUTS).unwrap()).unwrap();
+        assert!(note.contains(cause), "{note}");
+    }
+}
+
+#[test]
 fn a_term_without_factors_is_called_slow_unless_silence_makes_it_zero() {
     for (change, is_slow) in [("tanh(pre.count * (post.count - w))", false), ("tanh(pre.count * post.count - w)", true)]
     {
