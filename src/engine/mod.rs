@@ -157,12 +157,17 @@ fn windowed<'a>(
     }
 }
 
-/// What the user is told at the start, if the model has to run on the general queue without asking for it, or on another slow way.
+/// What the user is told at the start, if the model has to run on the general queue without asking for it,
+/// or on another way that has a drawback.
 pub fn detour(model: &Model, network: &Network) -> Option<String> {
     let obstacle = match model.schedule.trials() {
         _ if model.has_codes() || model.engine.is_some_and(|kind| kind != EngineKind::Dense) => None,
         Some(_) if !model.has_equations() => match dense::obstacle(model, network) {
-            None => return dense::burden(model, network),
+            None => {
+                let tie =
+                    dense::tie(model, network).map(|tie| format!("rounding can change the results, because of {tie}"));
+                return tie.or_else(|| dense::burden(model, network));
+            }
             obstacle => obstacle,
         },
         _ => windowed::obstacle(model, network),

@@ -212,6 +212,16 @@ pub enum Node {
     Sum(Side, Box<Expr>),
 }
 
+impl Node {
+    /// Whether its value jumps, as a comparison's does.
+    pub fn is_step(&self) -> bool {
+        match self {
+            Self::Binary(op, _) => op.compares(),
+            _ => matches!(self, Self::Unary(Unary::Sign | Unary::Floor | Unary::Round, _)),
+        }
+    }
+}
+
 /// An expression. Two are equal if they have the same form, wherever they were written.
 #[derive(Clone, Debug)]
 pub struct Expr {

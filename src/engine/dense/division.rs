@@ -5,7 +5,7 @@
 
 use super::silence::{Quiet, Silence, pass_silent};
 use crate::model::{Course, Projection};
-use crate::rule::{Binary, Expr, Field, Flow, Handler, Home, Node, Rule, Side, Statement, Unary, Var};
+use crate::rule::{Expr, Field, Flow, Handler, Home, Node, Rule, Side, Statement, Var};
 
 pub struct Division {
     pub factored: Rule,
@@ -31,15 +31,9 @@ fn fading(spec: &Projection, variable: usize, side: Side) -> Option<f64> {
 /// The parts of a change that are noted: its variables, or a whole comparison of one. A note is an
 /// `f32`, in which a variable that is exactly at a limit would seem to be beside it.
 fn to_note<'a>(expr: &'a Expr, flow: &Flow, parts: &mut Vec<&'a Expr>) {
-    use Binary::{Equal, Greater, GreaterEqual, Less, LessEqual, NotEqual};
-    let is_step = matches!(
-        expr.node,
-        Node::Unary(Unary::Sign | Unary::Floor | Unary::Round, _)
-            | Node::Binary(Less | LessEqual | Greater | GreaterEqual | Equal | NotEqual, _)
-    );
     let is_own = |node: &Node| matches!(node, Node::Var(Var::Own(_)));
     if is_own(&expr.node)
-        || (is_step
+        || (expr.node.is_step()
             && expr.any(&is_own)
             && flow.home(expr) != Home::Synapse
             && !expr.any(&|node| matches!(node, Node::Sum(..))))

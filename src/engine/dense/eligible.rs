@@ -1,6 +1,7 @@
 //! Which models the trial kernel can run, and which of them are a single layer.
 
 use super::division::Division;
+use super::ties::tie;
 use crate::engine::fan::WIDEST;
 use crate::engine::obstacle::Obstacle;
 use crate::model::{Model, Origin, Part, Probe, Projection};
@@ -52,6 +53,7 @@ pub fn obstacle(model: &Model, network: &Network) -> Option<Obstacle> {
     (0..model.populations.len())
         .find_map(in_population)
         .or_else(|| model.projections.iter().zip(&network.projections).find_map(in_projection))
+        .or_else(|| tie(model, network).filter(|_| model.engine.is_none()))
 }
 
 fn is_signal(node: &Node) -> bool {

@@ -53,10 +53,6 @@ impl<'a> Weights<'a> {
     /// `rule` is the part of the projection's that can be factored.
     pub fn new(model: &'a Model, spec: &'a Projection, rule: &Rule, wired: &'a Synapses) -> Self {
         let (rows, layout) = (rows_of(spec), &wired.layout);
-        let (low, high) = spec.bounds;
-        let (near_low, near_high) = (low as f32, high as f32);
-        let low = if f64::from(near_low) < low { near_low.next_up() } else { near_low };
-        let high = if f64::from(near_high) > high { near_high.next_down() } else { near_high };
         let rule = rule.measured_from(|side| model.origin(spec.population_at(side)));
         let change = change_in_trial(&rule);
         let mut counting = Polynomial::of(&change);
@@ -73,7 +69,7 @@ impl<'a> Weights<'a> {
             remainder: vec![0.0; if carries { size } else { 0 }],
             slots: vec![NO_SLOT; if matches!(layout.pairs, Pairs::All { .. }) { 0 } else { size }],
             rows,
-            bounds: (low.min(high), high),
+            bounds: inwards(spec.bounds),
             factored: Factored::new(&change, rows),
             counting: (!counting.terms.is_empty()).then(|| Program::new(&counting.expr())),
             sums: Sum::all_in(&change),
@@ -290,6 +286,14 @@ impl<'a> Weights<'a> {
         let what = format!("a weight {} neuron {row}", if self.rows == Side::Pre { "from" } else { "onto" });
         diverged(self.model, &self.spec.name, &what, f64::from(weight), clock.now)
     }
+}
+
+/// Bounds as `f32`, such that nothing between them is out of bounds.
+pub fn inwards((low, high): (f64, f64)) -> (f32, f32) {
+    let (near_low, near_high) = (low as f32, high as f32);
+    let low = if f64::from(near_low) < low { near_low.next_up() } else { near_low };
+    let high = if f64::from(near_high) > high { near_high.next_down() } else { near_high };
+    (low.min(high), high)
 }
 
 /// The side whose neurons the rows of a projection's matrix belong to.

@@ -21,11 +21,13 @@ mod silence;
 mod sparing;
 mod stepper;
 mod sums;
+mod ties;
 mod update;
 
 pub use burden::burden;
 pub use eligible::obstacle;
 pub use lca::Lca;
+pub use ties::tie;
 
 use super::compiled::Clock;
 use super::{Activity, Engine, Restored, Saved, Sink, TrialEngine, plastic};

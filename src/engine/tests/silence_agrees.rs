@@ -106,6 +106,35 @@ fn a_term_without_factors_is_called_slow_unless_silence_makes_it_zero() {
     }
 }
 
+#[test]
+fn a_comparison_that_an_f32_would_get_wrong_runs_on_the_queue() {
+    const CLIPPED: &str = "on_batch = 'w = clip(w, 0.02, 0.05)'";
+    for (keys, test, is_tie) in [
+        ("bounds = [0, 0.05]", "w >= 0.05", true),
+        ("bounds = [0, 0.05]", "w >= 0.049", false),
+        ("bounds = [0, 0.0625]", "w >= 0.0625", false),
+        ("bounds = [0, 0.05]", "w > 0.05", false),
+        ("bounds = [0, 0.05]", "1 + sign(w - 0.05)", true),
+        ("bounds = [0, 0.3]\nweight_bits = 2", "abs(w) < 0.1", true),
+        ("bounds = [0, 0.3]\nweight_bits = 2", "abs(w) < 0.11", false),
+        (CLIPPED, "w > 0.05", true),
+        (CLIPPED, "w > 0.04", false),
+    ] {
+        let rule = format!("state.c = 0\non_trial = 'w += 0.05; c += {test}'");
+        let mut model = model(0, 20, "a", keys, &rule);
+        let network = Network::build(&model, INPUTS).unwrap();
+        for (engine, words) in [(None, "event queue"), (Some(EngineKind::Dense), "rounding can change")] {
+            model.engine = engine;
+            let note = detour(&model, &network);
+            assert_eq!(note.is_some(), is_tie, "{keys}, {test}");
+            assert!(note.is_none_or(|note| note.contains(words) && note.contains("`projections.p.on_trial`")));
+        }
+        let inputs = vec![0.0; TRIALS * INPUTS];
+        assert_eq!(agree_on(Some(EngineKind::Dense), model.clone(), inputs.clone()).is_err(), is_tie, "{keys}, {test}");
+        agree_on(None, model, inputs).unwrap();
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(800))]
 
@@ -131,11 +160,16 @@ proptest! {
     }
 }
 
-fn agree(mut model: Model, inputs: Vec<f32>) -> TestCaseResult {
+fn agree(model: Model, inputs: Vec<f32>) -> TestCaseResult {
+    agree_on(Some(EngineKind::Dense), model, inputs)
+}
+
+/// Holds the projection's variables on `engine` against the queue's.
+fn agree_on(engine: Option<EngineKind>, mut model: Model, inputs: Vec<f32>) -> TestCaseResult {
     let (network, trials) = (Network::build(&model, INPUTS).unwrap(), model.schedule.trials().unwrap());
     let inputs = Matrix { rows: TRIALS, columns: INPUTS, values: inputs };
-    let [dense, queue] = [EngineKind::Dense, EngineKind::Queue].map(|kind| {
-        model.engine = Some(kind);
+    let [dense, queue] = [engine, Some(EngineKind::Queue)].map(|kind| {
+        model.engine = kind;
         let mut engine = for_trials(&model, &network, trials).unwrap();
         (0..trials.batches).for_each(|index| engine.batch(index, &inputs, &mut Log::new()).unwrap());
         engine.synapses(0)
