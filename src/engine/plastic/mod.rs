@@ -21,7 +21,6 @@ use super::fan::Fan;
 use super::limits::HUGE;
 use super::{Restored, Saved};
 use crate::Result;
-use crate::base::cache;
 use crate::model::{Course, Model, Projection};
 use crate::network::{Dither, Synapses, draws};
 use crate::rule::{Field, Handler, Home, Node, Rule, Side, Var};
@@ -131,6 +130,8 @@ fn write(
 pub struct Bank<'a> {
     site: Site<'a>,
     state: State,
+    /// A cell of single synapses that `on_post` touches.
+    first_on_post: Option<usize>,
     /// Whether a synapse reads its siblings, so that those of one instant must go in step.
     pub is_entangled: bool,
     pub reads_potentials: bool,
@@ -159,7 +160,10 @@ impl<'a> Bank<'a> {
         } else if !site.script[Handler::Post as usize].is_empty() {
             site.columns();
         }
-        let (mut store, slots) = (Store::new(spec, &flow, counts, stepped.is_some()), site.slots());
+        // Cells share a record only so that a synapse that is visited by itself takes one fetch.
+        let on_post = script::private_cells(&site.script[Handler::Post as usize], &flow);
+        let is_apart = stepped.is_some() || (on_post.len() <= 1 && site.fan.delays.is_empty());
+        let (mut store, slots) = (Store::new(spec, &flow, counts, is_apart), site.slots());
         let (weights, stride) = store.column_mut(WEIGHT);
         weights
             .iter_mut()
@@ -189,7 +193,14 @@ impl<'a> Bank<'a> {
             rule.any(|node| matches!(node, Node::Var(Var::Neuron(_, Field::U | Field::Variable(_)))));
         let reads_source =
             rule.any(|node| matches!(node, Node::Var(Var::Neuron(Side::Pre, field)) if *field != Field::Count));
-        Self { site, state, is_entangled: rule.has_sums(), reads_source, reads_potentials }
+        Self {
+            site,
+            state,
+            first_on_post: on_post.first().copied(),
+            is_entangled: rule.has_sums(),
+            reads_source,
+            reads_potentials,
+        }
     }
 
     pub fn spec(&self) -> &'a Projection {
@@ -228,6 +239,12 @@ impl<'a> Bank<'a> {
         self.state.store.fetch_source(source);
     }
 
+    /// Asks for what the synapses at these places have for themselves.
+    #[inline(always)]
+    pub fn fetch_places(&self, places: Range<usize>) {
+        self.state.store.fetch_places(places);
+    }
+
     /// Asks for the memory that [`Self::on_columns`] will need first.
     #[inline]
     pub fn fetch_column(&self, target: usize) {
@@ -238,12 +255,10 @@ impl<'a> Bank<'a> {
     /// lot it calls `meanwhile`, and stops once that has no more work.
     #[inline]
     pub fn fetch_onto(&self, target: usize, mut meanwhile: impl FnMut() -> bool) {
-        let visits = self.site.script[Handler::Post as usize].iter().any(|order| order.home == Home::Synapse);
-        let (Some(columns), (weights, stride)) = (self.site.columns.get().filter(|_| visits), self.weights()) else {
-            return;
-        };
+        let (Some(columns), Some(cell)) = (self.site.columns.get(), self.first_on_post) else { return };
+        let wanted = self.state.store.records_with(cell);
         for places in columns.onto(target).0.chunks(fetch::AHEAD) {
-            places.iter().for_each(|&place| cache::later(weights, place as usize * stride));
+            places.iter().for_each(|&place| wanted.ask(place));
             if !meanwhile() {
                 return;
             }

@@ -4,7 +4,7 @@ use super::nudge::Nudge;
 use super::store::{CHANGE, OWN, WEIGHT};
 use crate::engine::compiled::{Step, compile_halves};
 use crate::model::{Course, Projection};
-use crate::rule::{Expr, Flow, Handler, Home, Program, Rule, Statement, Var};
+use crate::rule::{Expr, Flow, Handler, Home, Leaf, Program, Rule, Statement, Var};
 
 #[derive(Clone, Debug)]
 pub struct Order {
@@ -42,6 +42,22 @@ pub fn settling(var: Var, home: Home, handler: Handler) -> Order {
     let cell = if let Var::Own(variable) = var { OWN + variable } else { WEIGHT };
     let step = Step::new(var, Program::new(&Expr::var(var)));
     Order { step, cell, home, has_sums: false, settles: Some(handler), nudge: None }
+}
+
+/// The cells of single synapses that these orders write or read, leaving sums aside. Each is listed once.
+pub fn private_cells(orders: &[Order], flow: &Flow) -> Vec<usize> {
+    let mut cells = Vec::new();
+    for order in orders.iter().filter(|order| order.home == Home::Synapse) {
+        cells.push(order.cell);
+        cells.extend(order.step.program.leaves().iter().filter_map(|leaf| match *leaf {
+            Leaf::Var(Var::Weight) => Some(WEIGHT),
+            Leaf::Var(Var::Own(own)) if flow.own[own] == Home::Synapse => Some(OWN + own),
+            _ => None,
+        }));
+    }
+    cells.sort_unstable();
+    cells.dedup();
+    cells
 }
 
 /// The orders of each handler. `rule` is the projection's, or a part of it.

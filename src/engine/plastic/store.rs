@@ -4,8 +4,10 @@
 //! of that moment. Reading it takes the growth of now: one `exp` for all the synapses of a spike.
 //! At the moment of a write, it reads back exactly.
 
+use std::ops::Range;
+
 use super::amplitudes::Amplitudes;
-use super::fetch::{fetch, fetching};
+use super::fetch::{Wanted, fetch, fetching};
 use super::nudge::{Nudge, nudge_all};
 use super::span::{Index, Span};
 use crate::base::cache;
@@ -62,7 +64,7 @@ struct Table {
 #[derive(Clone, Debug)]
 pub struct Store {
     pub cells: Vec<Cell>,
-    /// By [`Home`]. Where synapses are stepped together, each of their cells has a table of its own after those.
+    /// By [`Home`]. Where the cells of synapses are kept apart, each has a table of its own after those.
     tables: Vec<Table>,
     /// By cell.
     amplitudes: Vec<Amplitudes>,
@@ -93,11 +95,11 @@ vectorised! {
 }
 
 impl Store {
-    /// `counts` has how many records there are of each home. `is_stepped` says that long runs of synapses are mostly stepped together.
-    pub fn new(spec: &Projection, flow: &Flow, counts: [usize; 4], is_stepped: bool) -> Self {
+    /// `counts` has how many records there are of each home. `is_apart` gives each cell of the synapses a table of its own.
+    pub fn new(spec: &Projection, flow: &Flow, counts: [usize; 4], is_apart: bool) -> Self {
         let (mut tables, mut paces) = (vec![Table::default(); Home::ALL.len()], Vec::<Pace>::new());
         let mut add = |home: Home, initial: f64, course: Course| {
-            let table = if home == Home::Synapse && is_stepped { tables.len() } else { home as usize };
+            let table = if home == Home::Synapse && is_apart { tables.len() } else { home as usize };
             tables.resize(tables.len().max(table + 1), Table::default());
             let record = &mut tables[table].values;
             let offset = record.len();
@@ -249,6 +251,21 @@ impl Store {
         cache::soon(values, source * stride);
     }
 
+    /// Asks for all that the synapses at these places have for themselves.
+    #[inline(always)]
+    pub fn fetch_places(&self, places: Range<usize>) {
+        for Table { values, stride } in &self.tables[Home::Synapse as usize..] {
+            cache::all_later(values.get(places.start * stride..places.end * stride).unwrap_or_default());
+        }
+    }
+
+    /// The records that a cell is in.
+    #[inline(always)]
+    pub fn records_with(&self, cell: usize) -> Wanted {
+        let Table { values, stride } = &self.tables[self.cells[cell].table];
+        Wanted::of((values, *stride), *stride)
+    }
+
     /// The values of a cell, and how far apart they are.
     #[inline(always)]
     pub fn column(&self, cell: usize) -> (&[f64], usize) {
@@ -271,8 +288,8 @@ impl Store {
         let Some(pace) = pace.map(|pace| &self.paces[pace]) else {
             return match index {
                 Index::Wide(places) if home == Home::Synapse && span.moments.is_none() => match stride {
-                    1 => fetch(lanes, places, (values, 1), |at| values[at]),
-                    _ => fetch(lanes, places, (values, stride), |at| values[at * stride]),
+                    1 => fetch(lanes, places, Wanted::of((values, 1), 1), |at| values[at]),
+                    _ => fetch(lanes, places, Wanted::of((values, stride), 1), |at| values[at * stride]),
                 },
                 _ if stride == 1 => index.gather(lanes, values),
                 _ => index.load(lanes, |at| values[at * stride]),
@@ -309,7 +326,7 @@ impl Store {
             let now = pace.now;
             return match index {
                 Index::Wide(places) if home == Home::Synapse => {
-                    fetch(lanes, places, (values, stride), |at| read(at, now))
+                    fetch(lanes, places, Wanted::of((values, stride), 2), |at| read(at, now))
                 }
                 _ => index.load(lanes, move |at| read(at, now)),
             };
@@ -361,7 +378,7 @@ impl Store {
         let Cell { table, offset, pace, .. } = self.cells[cell];
         let (Table { stride, values }, index) = (&mut self.tables[table], span.at(Home::Synapse));
         let (values, stride, mut is_sane) = (&mut values[offset..], *stride, true);
-        let first = values.as_ptr();
+        let [single, pair] = [1, 2].map(|count| Wanted::of((values, stride), count));
         macro_rules! decaying {
             ($lane:ident, $at:ident, $now:expr) => {{
                 let pair = &mut values[$at * stride..][..2];
@@ -370,11 +387,9 @@ impl Store {
         }
         match (pace.map(|pace| &self.paces[pace]), index) {
             (None, Index::From(first)) if stride == 1 => return nudge_all(nudge, &mut values[first..], lanes),
-            (None, Index::Wide(places)) if span.moments.is_none() => {
-                fetching(lanes, places, first, stride, |lane, at| {
-                    values[at * stride] = nudge.apply(values[at * stride], lane, &mut is_sane)
-                })
-            }
+            (None, Index::Wide(places)) if span.moments.is_none() => fetching(lanes, places, single, |lane, at| {
+                values[at * stride] = nudge.apply(values[at * stride], lane, &mut is_sane)
+            }),
             (None, _) => index.each(lanes.iter_mut(), |lane, at| {
                 values[at * stride] = nudge.apply(values[at * stride], lane, &mut is_sane)
             }),
@@ -382,7 +397,7 @@ impl Store {
                 index.each(lanes.iter_mut().zip(&pace.lanes), |(lane, &now), at| decaying!(lane, at, now))
             }
             (Some(&Pace { now, .. }), Index::Wide(places)) => {
-                fetching(lanes, places, first, stride, |lane, at| decaying!(lane, at, now))
+                fetching(lanes, places, pair, |lane, at| decaying!(lane, at, now))
             }
             (Some(&Pace { now, .. }), _) => index.each(lanes.iter_mut(), |lane, at| decaying!(lane, at, now)),
         }

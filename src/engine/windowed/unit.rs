@@ -280,9 +280,8 @@ impl<'a> Unit<'a> {
         let places = arrival.first as usize..arrival.end.min(arrival.first + 256) as usize;
         cache::all_soon(&inputs.fan.targets[places.clone()]);
         if let Some(bank) = inputs.bank() {
-            let (weights, stride) = bank.weights();
             bank.fetch_source(arrival.source as usize);
-            cache::all_later(weights.get(places.start * stride..places.end * stride).unwrap_or_default());
+            bank.fetch_places(places);
         }
     }
 
