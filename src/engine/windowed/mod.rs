@@ -11,6 +11,7 @@ mod deliver;
 mod eligible;
 mod epoch;
 mod fire;
+mod merge;
 mod opening;
 mod outside;
 mod pulse;

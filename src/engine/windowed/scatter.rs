@@ -5,6 +5,7 @@
 
 use super::block::Block;
 use super::deliver::{Strengths, growth};
+use super::merge;
 use super::wiring::{Inputs, Weights};
 use crate::Result;
 use crate::base::cache;
@@ -174,8 +175,8 @@ impl Scatter {
                 time = delays.get(place).map_or(f64::INFINITY, |&delay| timing.add(fired, delay));
             }
             (flight.next, flight.place) = (time, place as u32);
-            if let Some((weights, stride)) = own.bank().filter(|_| is_large).map(Bank::weights) {
-                cache::all_later(weights.get(first * stride..place * stride).unwrap_or_default());
+            if let Some(bank) = own.bank().filter(|_| is_large) {
+                bank.fetch_places(first..place);
             }
         }
         self.flights.retain(|flight| flight.place < flight.end);
@@ -272,7 +273,17 @@ fn deliver_run(
         }
     };
     let (waiting, is_kept) = (backlog.places.len(), backlog.is_kept);
-    for (count, hit) in hits.iter().enumerate() {
+    let is_plain =
+        |hit: &Hit| hit.time < until.min(expiry) && hit.projection == projection && !(is_kept && hit.is_close);
+    let room = if is_kept { Lanes::WIDTH - waiting } else { hits.len() };
+    let (merged, flagged) = match inputs.channel.is_none() && !block.is_inert && !backlog.reads_potential {
+        true => merge::deliver(&hits[..hits.len().min(room + 1)], block, (weights, stride, sign), is_plain),
+        false => (0, None),
+    };
+    if let Some(time) = flagged {
+        return (merged, Some(Halt::Flagged(time)));
+    }
+    for (count, hit) in hits.iter().enumerate().skip(merged) {
         if hit.time >= until {
             return (count, Some(Halt::Done));
         } else if hit.projection != projection {
