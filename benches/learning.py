@@ -128,10 +128,12 @@ def plastic_scaling(bench: Bench) -> None:
 
 def stdp(bench: Bench) -> None:
     """200 s of competitive STDP, against Brian2"""
-    ours, peer = bench.seconds("stdp"), bench.peer("plastic_brian2.py", "stdp")
+    ours, theirs = bench.in_turns(
+        bench.once("stdp"), lambda: bench.peer("plastic_brian2.py", "stdp")["seconds"]
+    )
     bench.show("spikelocal", ours, "s")
-    bench.show("Brian2", peer["seconds"], "s")
-    bench.target("times faster than Brian2", peer["seconds"] / ours, 10)
+    bench.show("Brian2", theirs, "s")
+    bench.target("times faster than Brian2", theirs / ours, 10)
 
 
 def changes(bench: Bench) -> None:
