@@ -4,13 +4,24 @@ use std::hint::select_unpredictable;
 
 use super::block::Block;
 use super::deliver::growth;
-use super::scatter::Hit;
 use crate::base::cache;
 
 /// How many arrivals are taken at a time, and as many noise events at most.
 const RUN: usize = 64;
 /// Fewer are not worth it.
 const FEW: usize = 8;
+
+/// One spike at one synapse.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Hit {
+    pub time: f64,
+    pub place: u32,
+    pub source: u32,
+    pub projection: u32,
+    pub target: u16,
+    /// As its flight has it.
+    pub is_close: bool,
+}
 
 /// Delivers jumps and the noise between them, while each `is_plain` and the next is known to come later.
 /// Returns how many that were, and the time at which a neuron was flagged, if that is why it stopped.

@@ -5,7 +5,7 @@
 
 use super::block::Block;
 use super::deliver::{Strengths, growth};
-use super::merge;
+use super::merge::{self, Hit};
 use super::wiring::{Inputs, Weights};
 use crate::Result;
 use crate::base::cache;
@@ -39,17 +39,6 @@ impl Flight {
             cache::all_soon(&fan.targets[places]);
         }
     }
-}
-
-/// One spike at one synapse.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Hit {
-    pub time: f64,
-    pub place: u32,
-    pub source: u32,
-    pub projection: u32,
-    pub target: u16,
-    is_close: bool,
 }
 
 /// Arrivals at one bank whose `on_pre` has yet to run.
